@@ -7,6 +7,7 @@ from tsp_node import VERSION
 
 FIRMWARE = Path(__file__).parents[1] / "firmware"
 ELSEWHERE = (
+    "config_types",
     "crc_thumb",
     "sha256_thumb",
     "circuitpython",

@@ -127,7 +127,7 @@ def test_every_module_that_a_micropython_board_can_get_is_in_the_subset():
     folder = source_path("tsp_node").parents[1]
     paths = [path.relative_to(folder).with_suffix("") for path in folder.glob("tsp_node/**/*.py")]
     names = [".".join(path.parts).removesuffix(".__init__") for path in paths]
-    unlinked = ("application_machine", "circuitpython", "blinka", "canio")
+    unlinked = ("application_machine", "circuitpython", "blinka", "canio", "config_types")
     source = link([name for name in names if not any(word in name for word in unlinked)], VIPER_ONLY)
     assert compile_module("all", source, "armv6m") and "class Gateway" in source and '"""' not in source
 

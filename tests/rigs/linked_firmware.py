@@ -75,7 +75,8 @@ def _only_when_woken(settle):
 def _compiled():
     folder = source_path("tsp_node").parents[1]
     paths = sorted(path.relative_to(folder).with_suffix("") for path in folder.glob("tsp_node/**/[a-z]*.py"))
-    names = [".".join(path.parts) for path in paths if not any(word in str(path) for word in NEEDS_HARDWARE)]
+    left_out = (*NEEDS_HARDWARE, "config_types")
+    names = [".".join(path.parts) for path in paths if not any(word in str(path) for word in left_out)]
     return compile_module("tsp_node", link([*CORE.values(), *names], VIPER_ONLY, specialise=True), "x64")
 
 

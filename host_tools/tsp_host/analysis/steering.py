@@ -1,24 +1,19 @@
 """A virtual clock that acts at set times, a board that stalls, and a wire whose packets can be timed."""
 
-from __future__ import annotations
-
 import bisect
 import heapq
 import itertools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 from cobs import cobs
 
 from tsp.end import TICKS_MASK
 from tsp_node.channels import PinOutputs
+from tsp_node.config_types import ConnectionConfig, OutputConfig
 
 from ..links import Link
 from ..virtual.lockstep import LockstepNode, VirtualClock, Wire
 from .scenario import WIRE_US
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import ConnectionConfig, OutputConfig
 
 
 class AgendaClock(VirtualClock):

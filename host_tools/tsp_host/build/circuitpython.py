@@ -1,10 +1,9 @@
 """The files of a node under CircuitPython or Blinka, in the order in which to write them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tsp_node.config import FILE
+from tsp_node.config_types import ConnectionConfig, NodeConfig
 
 from ..description import Description
 from ..description.application_imports import application_files
@@ -13,9 +12,6 @@ from ..errors import InputError
 from .config.node import all_modules, encode
 from .ownership import APPLICATIONS, MARK
 from .sources import source_files
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import ConnectionConfig, NodeConfig
 
 _MICROPYTHON_ONLY = {"tsp.codec_viper", "tsp_node.links.console"}
 

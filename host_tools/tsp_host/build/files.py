@@ -1,7 +1,5 @@
 """The files that go on a board: the modules its configuration needs, compiled, and that configuration."""
 
-from __future__ import annotations
-
 import functools
 import json
 import re
@@ -9,11 +7,11 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mpy_cross
 
 from tsp_node.config import FILE
+from tsp_node.config_types import NodeConfig
 
 from ..description import Description
 from ..description.application_imports import application_files
@@ -25,9 +23,6 @@ from .linker import link, linked_lines, source_path
 from .linker.program import PROBE
 from .ownership import APPLICATIONS
 from .start_up import ESP32_ARCHS, boot_py, for_board, main_py
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import NodeConfig
 
 VIPER_ONLY = {"tsp.codec": "from .codec_viper import Codec, copy, crc1\nVIPER = True"}
 WITH_THUMB = VIPER_ONLY | {

@@ -1,16 +1,11 @@
 """What a real MicroPython board needs beyond a virtual one: its start-up files, and some configuration."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from tsp_node.config_types import NodeConfig
 
 from ..description import Description
 from ..description.link_kind import link_kind
 from ..errors import InputError
 from .ownership import APPLICATIONS, MARK
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import NodeConfig
 
 _HEAD = f"{MARK}, which will replace this file."
 ESP32_ARCHS = ("xtensawin", "rv32imc")  # a build for any other CPU must not write to an ESP32's registers

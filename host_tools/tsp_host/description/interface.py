@@ -1,10 +1,9 @@
 """The network interface of a UDP link, where the description has a say in it: a W5500, or Wi-Fi."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+from tsp_node.config_types import WifiConfig
 
 from ..errors import InputError
 from .board import W5500_PINS
@@ -13,9 +12,6 @@ from .keys import read_password
 from .pins import Pins
 from .spi import SPI_PINS, claim_wiring, spi_bus
 from .table import Table
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import WifiConfig
 
 _WIFI_KEYS = ("ssid", "password_file", "password_env", "country")
 KEYS = ("controller", *W5500_PINS, *_WIFI_KEYS)

@@ -14,6 +14,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from tsp_node.authenticated import TRAILER
+from tsp_node.config_types import LinkConfig, NodeConfig
 
 from ..errors import InputError
 from .board import Board
@@ -23,8 +24,6 @@ from .table import Table
 from .wiring import STATEMENT
 
 if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig, NodeConfig
-
     from .link import LinkSpec
     from .model import Connection, Description
 

@@ -1,15 +1,12 @@
 """The firmware's configuration of a CAN link. What can be worked out beforehand costs the board no heap."""
 
-from __future__ import annotations
+from typing import cast
 
-from typing import TYPE_CHECKING, cast
+from tsp_node.config_types import LinkConfig
 
 from ..description import Description
 from ..description.can import CanSpec, mcp2515_timing
 from ..description.can_identifiers import LAST_STANDARD, can_routes
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig
 
 _DRIVERS = {"mcp2515": "mcp2515", "canio": "can_canio", "machine": "can_machine", "slcan": "can_slcan"}
 _ALL_BITS = (1 << 29) - 1

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from tsp_node.channels import PinOutputs
+from tsp_node.config_types import ConnectionConfig, LinkConfig, NodeConfig
 from tsp_node.mismatch import describe
 from tsp_node.platforms.virtual import Pins, stand_ins
 from tsp_node.platforms.virtual_sensors import VirtualSensors
@@ -26,7 +27,6 @@ from .devices import Devices
 from .signals import signals_of
 
 if TYPE_CHECKING:
-    from tsp_node.config_types import ConnectionConfig, LinkConfig, NodeConfig
     from tsp_node.node import Node
 
 

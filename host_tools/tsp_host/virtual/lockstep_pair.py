@@ -1,9 +1,9 @@
 """Several nodes on one RS-485 pair on a virtual clock, where bytes take time and can collide."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from tsp_node.config_types import LinkConfig
 
 from ..build.config.node import node_config
 from ..description import Description
@@ -11,9 +11,6 @@ from ..links import Link
 from ..links.layers import with_layers
 from ..links.serial import Port, SerialLink
 from .lockstep import LockstepNode, VirtualClock, Wire
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig
 
 
 class LockstepPair(Port):

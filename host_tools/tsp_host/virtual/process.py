@@ -15,12 +15,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tsp
 import tsp_node
 import tsp_safety
 from tsp_node.config import FILE
+from tsp_node.config_types import LinkConfig, NodeConfig
 
 from ..build.config.node import encode, node_config
 from ..build.config.values import with_stand_ins
@@ -34,9 +35,6 @@ from ..links.terminal import open_terminal
 from .board import Cable, SimulatedBoard
 from .devices import Devices
 from .signals import signals_of
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig, NodeConfig
 
 _LEAST_HEAP = 4 << 20
 _KEPT_EDGES = 250_000  # the latest, since a node may run for weeks

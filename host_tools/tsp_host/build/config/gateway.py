@@ -1,15 +1,11 @@
 """The part of a node's configuration that `tsp_node.gateway` reads."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
+
+from tsp_node.config_types import LinkConfig, NodeConfig, RouteConfig
 
 from ...description import Connection, Description, LinkSpec
 from ...description.supervision import Supervision
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig, NodeConfig, RouteConfig
 
 
 def own_part(gateway: Description) -> Description:

@@ -1,14 +1,9 @@
 """What a link's key adds to the firmware's configuration."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from tsp_node.config_types import NodeConfig
 
 from ...description import Description
 from ...description.keys import read_key
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import NodeConfig
 
 
 def with_link_options(description: Description, config: NodeConfig) -> NodeConfig:

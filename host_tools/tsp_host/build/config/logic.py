@@ -1,16 +1,13 @@
 """The part of a node's configuration that `tsp_node.logic` reads."""
 
-from __future__ import annotations
+from typing import Any
 
-from typing import TYPE_CHECKING, Any
+from tsp_node.config_types import ConnectionConfig, NodeConfig
 
 from ...description import Connection, Description
 from ...description.logic import GateSpec
 from ...description.node_logic import far_channels, places
 from ...description.shut_off import needed_inputs
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import ConnectionConfig, NodeConfig
 
 
 def with_logic(node: Description, config: NodeConfig) -> NodeConfig:

@@ -1,12 +1,10 @@
 """Turns a description into the configuration that the firmware reads."""
 
-from __future__ import annotations
-
 import json
-from typing import TYPE_CHECKING
 
 from tsp_node.assemble import LAYERS
 from tsp_node.config import seal
+from tsp_node.config_types import ConnectionConfig, LinkConfig, NodeConfig, OutputConfig
 
 from ...description import Connection, Description, LinkSpec, Output
 from ...description.link_kind import link_kind
@@ -15,9 +13,6 @@ from .link_options import with_link_options
 from .logic import logic_modules, with_logic
 from .supervision import supervised
 from .values import with_values
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import ConnectionConfig, LinkConfig, NodeConfig, OutputConfig
 
 
 def node_config(description: Description) -> NodeConfig:

@@ -1,25 +1,19 @@
 """The part of a node's configuration that `tsp_node.supervision` reads."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from tsp.record import ZERO
+from tsp_node.config_types import (
+    ConnectionConfig,
+    InterlockConfig,
+    NodeConfig,
+    ReadbackConfig,
+    SampledInputConfig,
+    SamplerConfig,
+)
 from tsp_node.supervision.parameters import DISCREPANCY_US, FILTER_US
 
 from ...description import Connection, Description, Input, Output
 from ...description.supervision import Interlock
 from .values import limit_config
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import (
-        ConnectionConfig,
-        InterlockConfig,
-        NodeConfig,
-        ReadbackConfig,
-        SampledInputConfig,
-        SamplerConfig,
-    )
 
 
 def supervised(description: Description, config: NodeConfig) -> NodeConfig:

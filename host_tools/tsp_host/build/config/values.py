@@ -1,17 +1,13 @@
 """The part of a node's configuration that `tsp_node.values` reads: every bound, in counts."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+
+from tsp_node.config_types import ComparisonConfig, LimitConfig, NodeConfig, ValueConfig
 
 from ...description import Connection, Description, Limit, Value
 from ...description.value import NUMBER_BYTES
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import ComparisonConfig, LimitConfig, NodeConfig, ValueConfig
 
 _HIGHEST = (1 << 8 * NUMBER_BYTES) - 2  # the highest count that an answer can carry
 _SENSORS = {"rp2": "rp2_sensors", "esp32": "esp32_sensors", "circuitpython": "circuitpython.sensors"}

@@ -1,13 +1,12 @@
 """The CAN link."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tsp_node.authenticated import TRAILER
+from tsp_node.config_types import LinkConfig, NodeConfig
 
 from ...description import Connection, Description, LinkSpec
 from ...description.can import BITRATES, CanSpec, read_can
@@ -21,9 +20,6 @@ from ...report import text_table
 from ..base import Link
 from ..can_config import can_config
 from ..can_virtual_bus import open_virtual_bus
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig, NodeConfig
 
 _SEGMENT_US = 600  # for each CAN frame after a packet's first; see benchmarks/can_link.py
 

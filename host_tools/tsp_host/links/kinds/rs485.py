@@ -1,18 +1,15 @@
 """The RS-485 link."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from tsp_node.config_types import NodeConfig
 
 from ...description import Connection, Description, LinkSpec, format_time
 from ...description.pins import Pins
 from ...description.table import Table
 from ..bus import slot_us
 from .serial import Uart
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import NodeConfig
 
 
 class Rs485(Uart):

@@ -1,12 +1,12 @@
 """Links that the host reaches through a serial port: the board's own USB port, and a UART."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import urlencode
+
+from tsp_node.config_types import LinkConfig
 
 from ...description import Description, LinkSpec
 from ...description.link import number
@@ -18,9 +18,6 @@ from ..ports import canonical_name
 from ..ports.latency import warn_of_latency
 from ..serial import SerialLink, SerialPort, find_port, follow, uart_us
 from ..terminal import open_terminal
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig
 
 _BAUD = (300, 12_000_000)
 _PYSERIAL_OPTIONS = ("ign_set_control", "poll_modem", "timeout", "logging")  # of its network ports

@@ -1,13 +1,13 @@
 """The UDP link."""
 
-from __future__ import annotations
-
 import ipaddress
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
+
+from tsp_node.config_types import LinkConfig, NodeConfig
 
 from ...description import Connection, Description, LinkSpec, format_time, interface
 from ...description.board import Board
@@ -21,9 +21,6 @@ from ...description.table import Table, show
 from ...errors import InputError
 from ..clock import SlowClock
 from ..udp import UdpLink, listening_socket, udp_url
-
-if TYPE_CHECKING:
-    from tsp_node.config_types import LinkConfig, NodeConfig
 
 # What an exchange costs an RP2040, and what each byte of payload adds; see docs/performance.md.
 _W5500_US, _SOCKET_US, _BYTE_US = 900, 1500, 4

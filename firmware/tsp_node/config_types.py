@@ -4,9 +4,12 @@ mypy checks both ends against these types. Boards keep their configuration, so a
 Module names are relative to `tsp_node`, and bytes are written in hex.
 """
 
+from __future__ import annotations
+
 from typing import Any, NotRequired, Required, TypeAlias, TypedDict
 
 _Unused: TypeAlias = Any  # None, but only on a node that never reads it
+
 
 class NodeConfig(TypedDict):
     name: str
@@ -33,7 +36,9 @@ class NodeConfig(TypedDict):
     stand_ins: NotRequired[list[str]]  # of a virtual board: the modules that applications get as `machine`
     application_pins: NotRequired[list[list[Any]]]  # of a virtual board: each one's name, kind and pins
 
+
 # Links
+
 
 class LinkConfig(TypedDict, total=False):
     """Each module in `links` reads the keys of its kind."""
@@ -75,6 +80,7 @@ class LinkConfig(TypedDict, total=False):
     reset: int
     int: int  # last, since it hides the type
 
+
 class EthernetConfig(TypedDict, total=False):
     driver: Required[str]
     phy: str
@@ -84,12 +90,15 @@ class EthernetConfig(TypedDict, total=False):
     power: int
     clock_out: int
 
+
 class WifiConfig(TypedDict):
     ssid: str
     password: str | None
     country: str | None
 
+
 # Connections
+
 
 class ConnectionConfig(TypedDict):
     id: int
@@ -118,17 +127,21 @@ class ConnectionConfig(TypedDict):
     configurable: NotRequired[str]  # the module that takes them
     pin_runs: NotRequired[list[list[int]]]  # the first pin and the length of each run of guarded outputs
 
+
 class OutputConfig(TypedDict):
     pin: int
     invert: int
     safe_level: int
+
 
 class InputConfig(TypedDict):
     pin: int
     pull: str
     invert: int
 
+
 # Supervision
+
 
 class SamplerConfig(TypedDict):
     period_us: int
@@ -140,6 +153,7 @@ class SamplerConfig(TypedDict):
     inputs: list[SampledInputConfig]
     readbacks: list[ReadbackConfig]
     sticky_bits: NotRequired[int]  # of the answer, where blocks add some
+
 
 class SampledInputConfig(TypedDict):
     pins: list[int]
@@ -154,6 +168,7 @@ class SampledInputConfig(TypedDict):
     ossd_us: NotRequired[int]
     limit: NotRequired[LimitConfig]  # in place of pins
 
+
 class ReadbackConfig(TypedDict):
     pin: int
     pull: str
@@ -163,13 +178,16 @@ class ReadbackConfig(TypedDict):
     bit: int
     status_bit: int
 
+
 class InterlockConfig(TypedDict):
     watches: list[int]  # indices into the sampler's channels
     acknowledge_bit: int | None
     released_bit: int | _Unused
     button: InputConfig | _Unused
 
+
 # Measured values. Every bound is in counts, and a range is its lowest and its highest.
+
 
 class ValuesConfig(TypedDict):
     sensors: str | None  # the module with `analog` and `counter`, unless the board is simulated
@@ -177,6 +195,7 @@ class ValuesConfig(TypedDict):
     comparisons: list[ComparisonConfig]
     numbers_at: int  # the answer's byte
     numbers: int
+
 
 class ValueConfig(TypedDict, total=False):
     valid: Required[list[int]]
@@ -187,11 +206,13 @@ class ValueConfig(TypedDict, total=False):
     max_age_us: int
     scale: list[float]  # the number at count 0, and what one count adds
 
+
 class CounterConfig(TypedDict):
     pin: int
     pull: str
     unit: int  # on an ESP32
     pwm: int  # on an RP2, the address of the PWM slices
+
 
 class ComparisonConfig(TypedDict):
     values: list[int]  # two indices into `sources`
@@ -199,12 +220,15 @@ class ComparisonConfig(TypedDict):
     tolerance: int
     discrepancy_us: int
 
+
 class LimitConfig(TypedDict):
     value: int  # an index into `sources`, as is `second`
     second: int
     bounds: list[int]  # the range in which it stays live, and that in which it goes live
 
+
 # Blocks
+
 
 class LogicConfig(TypedDict):
     period_us: int
@@ -224,12 +248,15 @@ class LogicConfig(TypedDict):
     home: int  # the connection whose answer has those, from the byte `states_at` on
     states_at: int
 
+
 # Gateways
+
 
 class DownstreamConfig(TypedDict):
     link: LinkConfig
     routes: list[RouteConfig]
     poll_us: int
+
 
 class RouteConfig(TypedDict):
     """A connection of the node behind the gateway, which the gateway is the master of."""
@@ -256,7 +283,9 @@ class RouteConfig(TypedDict):
     repeat_us: int
     upstream: int | None  # the ID of the gateway's own connection, if a master uses this one
 
+
 # Chips
+
 
 class Registers(TypedDict):
     io_bank: int
@@ -265,10 +294,12 @@ class Registers(TypedDict):
     scratch: int
     leaky_pads: NotRequired[int]
 
+
 class TimerGroup(TypedDict):
     address: int
     clock_mhz: int
     flags: int
+
 
 class ConsoleFacts(TypedDict):
     """The USB console of an ESP32-S3 or -C3."""
