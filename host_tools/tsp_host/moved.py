@@ -4,10 +4,12 @@ An old path gives the very module that has the new one, so classes are the same 
 """
 
 import sys
+from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
@@ -22,7 +24,7 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
         f"tsp_host.blocks.{name}": "tsp_host.blocks.classes"
         for name in ("delayed_stop", "device_monitor", "reset", "stops", "two_channels", "two_hand")
     },
-    "tsp_host.can_config": "tsp_host.links.can_config",
+    "tsp_host.can_config": "tsp_host.links.kinds.can",
     "tsp_host.channel_report": "tsp_host.service.channel_report",
     "tsp_host.circuitpython": None,
     "tsp_host.circuitpython.build": "tsp_host.build.circuitpython",
@@ -55,6 +57,10 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
     "tsp_host.linker": "tsp_host.build.linker",
     "tsp_host.linker.program": "tsp_host.build.linker.program",
     "tsp_host.linker.scope": "tsp_host.build.linker.scope",
+    "tsp_host.links.can_config": "tsp_host.links.kinds.can",
+    "tsp_host.links.can_virtual_bus": "tsp_host.links.terminal",
+    "tsp_host.links.kinds.rs485": "tsp_host.links.kinds.serial",
+    "tsp_host.links.layers": "tsp_host.links",
     "tsp_host.logic": "tsp_host.master.logic",
     "tsp_host.master.plant": "tsp_host.master.opening",
     "tsp_host.node_config": "tsp_host.build.config.node",
@@ -64,7 +70,7 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
     "tsp_host.session": "tsp_host.master.session",
     "tsp_host.supervision_config": "tsp_host.build.config.supervision",
     "tsp_host.targets": "tsp_host.virtual.targets",
-    "tsp_host.virtual.can_bus": "tsp_host.links.can_virtual_bus",
+    "tsp_host.virtual.can_bus": "tsp_host.links.terminal",
     "tsp_host.virtual.emulator_bridge": "tsp_host.virtual.emulator.bridge",
     "tsp_host.virtual.emulator_can": "tsp_host.virtual.emulator.can",
     "tsp_host.virtual.emulator_circuitpython": "tsp_host.virtual.emulator.circuitpython",
@@ -108,7 +114,8 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "tsp_host.description.link": {"SERIAL_TYPES": __name__},
     "tsp_host.description.link_kind": {"Config": __name__},
     "tsp_host.description.table": {"LARGEST_FILE": "tsp_host.description.reading"},
-    "tsp_host.links.can_config": dict.fromkeys(["can_busy", "packet_us"], "tsp_host.description.can_load"),
+    "tsp_host.flash.transfer": {"ask": "tsp_host.flash.console:Console.ask"},
+    "tsp_host.links.kinds.can": {"can_lines": __name__},
     "tsp_host.timing.probe": {"Probe": "tsp_host.timing.probe:ProbeClient"},
     "tsp_host.virtual.emulator.spi": {"SpiChip": "tsp_host.virtual.devices:SpiDevice"},
     "tsp_node.application": {"Beside": "tsp_node.application:ApplicationProcess"},
@@ -117,6 +124,11 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
 
 Config = dict[str, Any]  # new code has the types in `tsp_node.config_types`
 SERIAL_TYPES = ("usb", "uart", "rs485")  # new code asks `LinkSpec.kind`
+
+
+def can_lines(description: Any) -> Iterator[str]:
+    if description.link.type == "can":
+        yield from description.link.kind.lines(description)
 
 
 class MovedModules(MetaPathFinder, Loader):
@@ -151,7 +163,7 @@ def moved_attribute(name: str, module: str = "tsp_host") -> Any:
     """Return what an earlier release had as this attribute of the module: a name, or a submodule."""
     if place := MOVED_NAMES.get(module, {}).get(name):
         new_module, _, new_name = place.partition(":")
-        return getattr(import_module(new_module), new_name or name)
+        return resolve_name(f"{new_module}:{new_name or name}")
     if f"{module}.{name}" in MOVED:
         return import_module(f"{module}.{name}")
     raise AttributeError(f"module {module!r} has no attribute {name!r}")

@@ -15,9 +15,9 @@ from link_bench import KEY, UART, keyed, run_firmware, switch, tapped
 from tsp_host import InputError, NoConnection, VirtualNode, cli, open_node
 from tsp_host.build.config.node import node_config
 from tsp_host.description.keys import read_key
+from tsp_host.links import with_layers
 from tsp_host.links.authenticated import refusal, sign
 from tsp_host.links.base import WITHHELD
-from tsp_host.links.layers import with_layers
 from tsp_host.service import KeyRefused, NoReply, ServiceClient, message
 from tsp_host.virtual.lockstep import LockstepNode
 from tsp_node import service as wire

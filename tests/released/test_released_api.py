@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tsp_host.flash.console import Console
 from tsp_host.moved import MOVED, MOVED_NAMES
 
 LINES = Path(__file__).with_name("api.txt").read_text(encoding="utf-8").splitlines()[1:]
@@ -47,3 +48,14 @@ def test_old_paths_work_in_a_new_process():
         assert not hasattr(tsp_host, "no_such_module")
     """
     subprocess.run([sys.executable, "-c", program.replace("        ", "")], check=True)
+
+
+def test_functions_that_only_old_programs_call_still_work(example):
+    from tsp_host.commands.check_can import can_lines
+    from tsp_host.deploy.transfer import ask
+
+    assert list(can_lines(example("uart-sync"))) == []
+    assert next(can_lines(example("can"))).startswith("controller mcp2515")
+    console = Console("unused", 1)
+    console.run = lambda code: b"[1, 2]"
+    assert ask(console, "[1, 2]") == [1, 2]

@@ -11,8 +11,7 @@ import pytest
 import tsp_node
 from tsp_host.build.config.node import link_config
 from tsp_host.description import LinkSpec
-from tsp_host.links import Layer
-from tsp_host.links.layers import with_layers
+from tsp_host.links import Layer, with_layers
 from tsp_host.links.udp import UdpLink
 from tsp_host.virtual.lockstep import LockstepNode
 from tsp_host.virtual.process import find_micropython

@@ -6,7 +6,7 @@ import itertools
 from tsp_host.build import board_files
 from tsp_host.build.config.node import node_config
 from tsp_host.description.board import FOLDER
-from tsp_host.links.layers import with_layers
+from tsp_host.links import with_layers
 from tsp_host.virtual.emulator.network import Network
 from tsp_host.virtual.emulator.w5500 import W5500Model
 from tsp_host.virtual.lockstep import LockstepNode

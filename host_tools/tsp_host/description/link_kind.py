@@ -33,7 +33,7 @@ LINK_KINDS = {
     "uart": "tsp_host.links.kinds.serial:Uart",
     "udp": "tsp_host.links.kinds.udp:Udp",
     "can": "tsp_host.links.kinds.can:Can",
-    "rs485": "tsp_host.links.kinds.rs485:Rs485",
+    "rs485": "tsp_host.links.kinds.serial:Rs485",
 }
 
 

@@ -19,8 +19,8 @@ from tsp_node.platforms.maintenance_request import ENTER, LIST_MISSING, NO, PREF
 from ..build.files import source_traceback
 from ..description import Description
 from ..errors import LinkError, TspError
+from ..links import with_layers
 from ..links.authenticated import refusal
-from ..links.layers import with_layers
 from ..links.serial import SerialLink
 from ..service.client import KeyRefused, NoReply, ServiceClient, body_of, quiet_message
 from .console import Console, Interrupted, printable

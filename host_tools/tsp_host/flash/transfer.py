@@ -14,7 +14,6 @@ import zlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import PurePosixPath
-from typing import Any
 
 from tsp_node.config import FILE
 
@@ -114,11 +113,6 @@ def synchronise(
         say(f"{masked(path)} was not written by tsp; it stays on the board as {masked(kept)}")
     for path in board.stale:
         say(f"removed {masked(path)}")
-
-
-def ask(console: Console, expression: str) -> Any:
-    """Return the value of an expression on the board, which must fit JSON. Raises `TspError`."""
-    return console.ask(expression)
 
 
 class _BoardFiles:

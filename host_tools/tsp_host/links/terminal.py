@@ -1,8 +1,10 @@
-"""The serial port of a virtual board, on Linux and macOS."""
+"""A virtual board's end of a serial link or a CAN bus, on Linux and macOS."""
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 
+from ..description import LinkSpec
 from ..errors import LinkError
 from .ports import open_port
 
@@ -22,3 +24,20 @@ def open_terminal(device: str | None, baud: int, resources: ExitStack) -> tuple[
     tty.setraw(host)
     os.set_blocking(board, False)
     return os.ttyname(host), board
+
+
+def open_virtual_bus(spec: LinkSpec, url: str | None, resources: ExitStack) -> tuple[LinkSpec, int]:
+    """Make a pseudo-terminal that python-can takes for an slcan adapter. If `url` names a bus, join that.
+
+    Returns where a master reaches the board, and the board's descriptor.
+    """
+    device, descriptor = open_terminal(None, spec.baud, resources)
+    own = spec.can.on_terminal(device)
+    if not (url and url.partition("://")[2].partition("?")[0]):
+        return replace(spec, can=own), descriptor
+    from .can_adapter import Adapter  # an optional extra
+
+    ends = [resources.enter_context(Adapter(bus)) for bus in (spec.can, own)]
+    for source, target in ends, ends[::-1]:
+        source.listeners = (target.write,)
+    return spec, descriptor

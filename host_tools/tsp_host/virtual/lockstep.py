@@ -18,8 +18,7 @@ from ..build.config.node import link_config, node_config
 from ..build.config.values import with_stand_ins
 from ..description import Description, LinkSpec
 from ..description.application_imports import application_files
-from ..links import Link
-from ..links.layers import with_layers
+from ..links import Link, with_layers
 from ..links.serial import Port, SerialLink
 from .application import Importer
 from .board import SimulatedBoard

@@ -7,8 +7,7 @@ from tsp_node.config_types import LinkConfig
 
 from ..build.config.node import node_config
 from ..description import Description
-from ..links import Link
-from ..links.layers import with_layers
+from ..links import Link, with_layers
 from ..links.serial import Port, SerialLink
 from .lockstep import LockstepNode, VirtualClock, Wire
 

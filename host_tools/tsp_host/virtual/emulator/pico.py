@@ -15,10 +15,9 @@ from ...description.interface import Wifi
 from ...description.link_kind import LinkKind
 from ...description.runtimes import flash_word_cycles
 from ...errors import InputError, TspError
-from ...links import Link
+from ...links import Link, with_layers
 from ...links.kinds.can import Can
 from ...links.kinds.udp import Udp
-from ...links.layers import with_layers
 from ...links.serial import SerialLink
 from ...shell import needs_extra
 from ..board import Cable, SimulatedBoard
