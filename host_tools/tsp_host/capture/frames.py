@@ -8,7 +8,7 @@ preset learns which sequence number a frame was made for, and one who does not c
 from functools import cache
 from typing import NamedTuple
 
-from tsp.frame import HIGHEST_ID, LONGEST_PAYLOAD, OPEN_INDICATION, POLYNOMIALS, RESPONSE
+from tsp.frame import EVENT, HIGHEST_ID, LONGEST_PAYLOAD, OPEN_INDICATION, POLYNOMIALS, RESPONSE, header_of
 from tsp_node.authenticated import TAG, TO_HOST, TO_NODE, TRAILER
 from tsp_node.service import HEAD
 
@@ -46,17 +46,27 @@ class Frame(NamedTuple):
         return None if sequence is None else sequence - OPENING_SEQUENCE & WORD
 
 
+def format_of(frame: bytes) -> int | None:
+    """Return 1 for TSP1 and 2 for TSP2, or None if the bytes cannot be a frame."""
+    format = 1 if len(frame) > 1 and frame[1] & 6 else 2
+    return format if len(frame) > 6 * format and connection_of(frame) else None
+
+
+def event_of(frame: bytes) -> int:
+    """Return the event in a frame's header, or 0 if it is too short."""
+    return header_of(frame, len(frame)) & EVENT
+
+
 def parse(packet: bytes) -> Frame | None:
     """Return the packet as a frame, or None if no connection could have such a length or header."""
-    if len(packet) < 7:
+    if not (format := format_of(packet)):
         return None
-    format = 1 if packet[1] & 6 else 2
-    id, event = connection_of(packet), packet[1] >> 1 & 3 if format == 1 else packet[2]
+    id, event = connection_of(packet), event_of(packet)
     body, crcs = packet[: -4 * format], packet[-4 * format :]
     payload = body[2 * format :]
-    if not (1 <= id <= HIGHEST_ID[format - 1] and 1 <= len(payload) <= LONGEST_PAYLOAD[format - 1]):
+    if not event or id > HIGHEST_ID[format - 1] or len(payload) > LONGEST_PAYLOAD[format - 1]:
         return None
-    if format == 2 and (not 1 <= event <= 3 or packet[3] >> 4):
+    if format == 2 and (packet[2] != event or packet[3] >> 4):  # reserved bits
         return None
     polynomials = POLYNOMIALS[format - 1]
     words = {_undo(body, crcs[at : at + 4], polynomials[at : at + 4]) for at in range(0, len(crcs), 4)}

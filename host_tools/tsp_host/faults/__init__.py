@@ -9,7 +9,8 @@ with faults.during(Loss(direction="to_slave")):
 """
 
 from ..links.base import Tampered
-from .fault import TO_MASTER, TO_SLAVE, Fault, Packet
+from .fault import Fault
+from .history import TO_MASTER, TO_SLAVE, Packet
 from .injector import Injector
 from .kinds import (
     KINDS,

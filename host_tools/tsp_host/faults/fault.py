@@ -8,10 +8,7 @@ from typing import ClassVar
 from ..description.table import show
 from ..description.units import parse_time
 from ..errors import InputError
-from .history import TO_MASTER as TO_MASTER
-from .history import TO_SLAVE as TO_SLAVE
-from .history import History
-from .history import Packet as Packet
+from .history import TO_MASTER, TO_SLAVE, History, Packet
 
 Time = float | str  # seconds, or a text like "20ms"
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from tsp.frame import OUTPUT_DATA_INDICATION
 
-from .forge import begins_opening, event_of
+from ..capture.frames import event_of
+from .forge import begins_opening
 
 TO_SLAVE, TO_MASTER = "to_slave", "to_master"
 RECENT = 256

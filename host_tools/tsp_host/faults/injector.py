@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..links.base import SERVICE_PREFIX, Layer, Link, Tampered, connection_of
-from .fault import TO_MASTER, TO_SLAVE, Fault, Packet
-from .history import History
+from .fault import Fault
+from .history import TO_MASTER, TO_SLAVE, History, Packet
 from .parse import parse_fault
 
 _MOST_HELD = 100_000  # packets; beyond that they are lost, as in any full queue

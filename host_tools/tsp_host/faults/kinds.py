@@ -6,10 +6,11 @@ from random import Random
 
 from tsp.frame import HIGHEST_ID
 
+from ..capture.frames import format_of
 from ..links.base import LONGEST_PACKET, connection_of
-from .fault import TO_MASTER, TO_SLAVE, Fault, Packet, Time
-from .forge import format_of, readdressed, resealed
-from .history import RECENT, RECORDED, History, StartUp
+from .fault import Fault, Time
+from .forge import readdressed, resealed
+from .history import RECENT, RECORDED, TO_MASTER, TO_SLAVE, History, Packet, StartUp
 
 Outcome = list[Packet] | None
 

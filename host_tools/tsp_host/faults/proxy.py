@@ -10,6 +10,7 @@ from typing import Any
 from tsp.frame import OUTPUT_DATA_INDICATION
 
 from ..capture import CaptureFile, Recorder
+from ..capture.frames import event_of
 from ..description import LinkSpec
 from ..errors import InputError
 from ..links import Link
@@ -19,7 +20,6 @@ from ..links.serial import Port, SerialLink
 from ..links.terminal import open_terminal
 from ..links.udp import udp_socket, udp_url
 from .fault import Fault
-from .forge import event_of
 from .injector import Injector
 
 _BURST = 256

@@ -13,8 +13,8 @@ from random import Random
 from typing import Any
 
 from ...description import Connection, Description, load
-from ..fault import TO_MASTER, TO_SLAVE, Fault
-from ..history import RECENT
+from ..fault import Fault
+from ..history import RECENT, TO_MASTER, TO_SLAVE
 from ..kinds import KINDS, BitErrors, CreepingDelay, Replay
 from .judge import Tally
 from .rig import Rig

@@ -16,7 +16,8 @@ from ...description.supervision import Supervision
 from ...links import Link
 from ...master.drive_for import drive_for
 from ...virtual.lockstep import MemoryStorage
-from ..fault import Fault, Packet
+from ..fault import Fault
+from ..history import Packet
 from ..injector import Injector
 from ..kinds import Loss
 from .judge import Judge, Tally
