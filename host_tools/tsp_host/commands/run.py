@@ -22,7 +22,7 @@ from ..watch import Log, Page
 from ..watch.controls import Controls
 from ..watch.log import format_for
 from ..watch.page import USUAL_PORT
-from ..watch.terminal import Notices, Terminal
+from .live_view import Notices, Terminal
 from .options import add_capture, add_json, add_node_options, add_signature, whole_number
 from .settings import parse_setting
 from .unit import systemd_unit
@@ -92,9 +92,7 @@ def serve(args: argparse.Namespace, source: Plant | Description, controls: Contr
         if args.acknowledge:
             lapsed = "--acknowledge has lapsed at a new {}".format
             parts.append(FirstAcknowledgement(controller, lambda event: notices.append(lapsed(event))))
-        terminal = Terminal(controller, args.json, notices)
-        result = _cycle(controller, lambda _: [part(controller) for part in parts], args, terminal)
-    return _report(result, args)
+        return drive(controller, lambda _: [part(controller) for part in parts], args, notices, close=True)
 
 
 def open_for_run(
@@ -137,29 +135,29 @@ def _settings(args: argparse.Namespace, source: Plant | Description) -> list[tup
     return [parse_setting(text, outputs) for text in args.set]
 
 
-def drive(controller: Controller, logic: Logic | None, args: argparse.Namespace) -> int:
-    """Cycle a controller that is open already, with a live view, then report."""
-    with Terminal(controller, args.json, Notices()) as terminal:
-        result = _cycle(controller, logic, args, terminal)
-    return _report(result, args)
+def drive(
+    controller: Controller,
+    logic: Logic | None,
+    args: argparse.Namespace,
+    notices: Notices | None = None,
+    close: bool = False,
+) -> int:
+    """Cycle with a live view, then report. A connection that was lost at any time is a failure.
 
-
-def _cycle(
-    controller: Controller, logic: Logic | None, args: argparse.Namespace, terminal: Terminal
-) -> dict[str, Any]:
+    With `close` the controller is closed first, so that no output stays on while a terminal stalls.
+    """
     first, channels = controller.cycles, _channels(controller)
-    with contextlib.suppress(KeyboardInterrupt):
-        while args.cycles is None or controller.cycles - first < args.cycles:
-            controller.cycle(logic)
-            if args.json:  # now, since Ctrl-C sets the outputs safe and hides the inputs
-                channels = _channels(controller)
-            if terminal.gone:
-                raise terminal.gone
-    return _result(controller, channels) | {"cycles": controller.cycles - first}
-
-
-def _report(result: dict[str, Any], args: argparse.Namespace) -> int:
-    """A connection that was lost at any time is a failure."""
+    terminal = Terminal(controller, args.json, Notices() if notices is None else notices)
+    with terminal.notices, controller if close else terminal:
+        with contextlib.suppress(KeyboardInterrupt):
+            while args.cycles is None or controller.cycles - first < args.cycles:
+                controller.cycle(logic)
+                if args.json:  # now, since Ctrl-C sets the outputs safe and hides the inputs
+                    channels = _channels(controller)
+                if terminal.gone:
+                    raise terminal.gone
+        result = _result(controller, channels)
+        result["cycles"] = controller.cycles - first
     losses = sum(connection["losses"] for connection in result["connections"])
     summary = f"{result['cycles']} cycles, {result['overruns']} overruns, {losses} connections lost"
     print(json.dumps(result, indent=2) if args.json else summary)

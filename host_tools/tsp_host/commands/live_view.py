@@ -11,8 +11,9 @@ from ..closing import Closing
 from ..description.table import masked
 from ..master.controller import Controller
 from ..master.events import Event
-from .picture import Picture, Signal, Update
-from .watcher import Watcher
+from ..watch.picture import Picture, Update
+from ..watch.watcher import Watcher
+from .terminal import StatusLine
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -42,9 +43,9 @@ class Terminal(Watcher):
 
     def __init__(self, controller: Controller, quiet: bool, notices: Notices) -> None:
         self.gone: OSError | None = None
-        self._quiet, self._in_place = quiet, sys.stdout.isatty() and not quiet
+        self._quiet, self._status = quiet, StatusLine(sys.stdout)
         self._picture = Picture()
-        self._notices = notices
+        self.notices = notices
         self._line = self._shown = ""
         self._closed = False
         super().__init__(controller)
@@ -52,13 +53,13 @@ class Terminal(Watcher):
     def show(self, updates: Sequence[Update], last: bool) -> None:
         for update in updates:
             if update.dropped:
-                self._notices.append(
+                self.notices.append(
                     "the terminal fell behind and lost some changes; the plant was not affected"
                 )
             for signal, reading in update.changes.items():
                 if reading.state == "fault" and reading.value != "lost":
-                    self._notices.append(f"fault: {signal.name}: {reading.note or reading.value}")
-            self._notices += filter(None, map(_announcement, update.events))
+                    self.notices.append(f"fault: {signal.name}: {reading.note or reading.value}")
+            self.notices += filter(None, map(_announcement, update.events))
             # The last line shows the plant as it ran, and not its closing.
             self._closed |= any(event.kind == "close" for event in update.events)
             if not self._closed:
@@ -71,17 +72,17 @@ class Terminal(Watcher):
                 self.gone = error
 
     def _print(self, last: bool) -> None:
-        width = shutil.get_terminal_size().columns - 1
-        if self._in_place and (self._notices or last):
-            print(f"\r{'':{width}}\r", end="", flush=True)
-        self._notices.print()
+        if self.notices or last:
+            self._status.close()
+        self.notices.print()
         if self._quiet or not self._picture.readings:
             return
         line = self._line = self._line or masked(status_line(self._picture))
-        if self._in_place and not last:
-            print(f"\r{f'{line} | cycle {self._picture.latest.turn}':{width}.{width}}", end="", flush=True)
-        elif self._in_place or line != self._shown:
-            print(line, flush=True)
+        if self._status.live and not last:
+            width = shutil.get_terminal_size().columns - 1
+            self._status.print(f"{line} | cycle {self._picture.latest.turn}"[:width], passing=True)
+        elif self._status.live or line != self._shown:
+            self._status.print(line)
         self._shown = line
 
 
@@ -91,7 +92,7 @@ def status_line(picture: Picture) -> str:
     channels = [*picture.of("input"), *picture.of("output"), *picture.of("value")]
     if faulty := [f"{s.name} ({r.note.partition(':')[0]})" for s, r in channels if r.state == "fault"]:
         parts.append("FAULT: " + " ".join(faulty))
-    interlocks = {reading.state for signal, reading in picture.of("block") if _is_interlock(signal)}
+    interlocks = {r.state for s, r in picture.of("block") if s.facts["type"] == "interlock"}
     if interlocks - {"live"}:
         parts.append("acknowledge" if "asking" in interlocks else "locked")
     for side, signals in ("out", picture.of("output")), ("in", picture.of("input")):
@@ -101,13 +102,9 @@ def status_line(picture: Picture) -> str:
     if values := picture.of("value"):
         numbers = ((s.name, "?" if r.value is None else f"{r.value:g} {s.facts['unit']}") for s, r in values)
         parts.append(", ".join(f"{name}={number}".rstrip() for name, number in numbers))
-    if blocks := [f"{s.name}: {r.value}" for s, r in picture.of("block") if not _is_interlock(s)]:
+    if blocks := [f"{s.name}: {r.value}" for s, r in picture.of("block") if s.facts["type"] != "interlock"]:
         parts.append(", ".join(blocks))
     return " | ".join(parts)
-
-
-def _is_interlock(signal: Signal) -> bool:
-    return bool(signal.facts["type"] == "interlock")
 
 
 def _announcement(event: Event) -> str | None:
