@@ -25,6 +25,7 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
         for name in ("delayed_stop", "device_monitor", "reset", "stops", "two_channels", "two_hand")
     },
     "tsp_host.can_config": "tsp_host.links.kinds.can",
+    "tsp_host.capture.tally": "tsp_host.capture.entry",
     "tsp_host.channel_report": "tsp_host.service.channel_report",
     "tsp_host.circuitpython": None,
     "tsp_host.circuitpython.build": "tsp_host.build.circuitpython",
@@ -51,6 +52,7 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
     "tsp_host.deploy.transfer": "tsp_host.flash.transfer",
     "tsp_host.diagnosis": "tsp_host.master.diagnosis",
     "tsp_host.exchange": "tsp_host.master.exchange",
+    "tsp_host.faults.parse": "tsp_host.faults.kinds",
     "tsp_host.gateway_config": "tsp_host.build.config.gateway",
     "tsp_host.keys": "tsp_host.description.keys",
     "tsp_host.link_options_config": "tsp_host.build.config.link_options",
@@ -114,6 +116,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "tsp_host.description.link": {"SERIAL_TYPES": __name__},
     "tsp_host.description.link_kind": {"Config": __name__},
     "tsp_host.description.table": {"LARGEST_FILE": "tsp_host.description.reading"},
+    "tsp_host.faults.forge": {"format_of": "tsp_host.capture.frames"},
     "tsp_host.flash.transfer": {"ask": "tsp_host.flash.console:Console.ask"},
     "tsp_host.links.kinds.can": {"can_lines": __name__},
     "tsp_host.timing.probe": {"Probe": "tsp_host.timing.probe:ProbeClient"},

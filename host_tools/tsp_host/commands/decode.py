@@ -6,9 +6,8 @@ from pathlib import Path
 
 from .. import capture
 from ..capture.decoder import Decoder
-from ..capture.entry import BAD, HEADER, UNCHECKED, VERDICTS
+from ..capture.entry import BAD, HEADER, UNCHECKED, VERDICTS, Tally
 from ..capture.reading import read_capture
-from ..capture.tally import Tally
 from ..description import LinkSpec
 from ..description.can_identifiers import can_routes
 from ..description.plant import Plant, load_any

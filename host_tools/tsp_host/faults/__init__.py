@@ -29,8 +29,8 @@ from .kinds import (
     Splice,
     Truncation,
     WrongAddress,
+    parse_fault,
 )
-from .parse import parse_fault
 
 __all__ = [
     "KINDS",

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from ..links.base import SERVICE_PREFIX, Layer, Link, Tampered, connection_of
 from .fault import Fault
 from .history import TO_MASTER, TO_SLAVE, History, Packet
-from .parse import parse_fault
+from .kinds import parse_fault
 
 _MOST_HELD = 100_000  # packets; beyond that they are lost, as in any full queue
 _MOST_CONNECTIONS = 4096  # noise on a link keeps producing new IDs

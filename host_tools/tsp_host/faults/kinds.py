@@ -1,12 +1,15 @@
-"""The classes of fault. The first line of each docstring is its help text."""
+"""The classes of fault, and how to name one in a text. The first line of each docstring is its help."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from random import Random
+from typing import Any
 
 from tsp.frame import HIGHEST_ID
 
 from ..capture.frames import format_of
+from ..description.table import show, suggest
+from ..errors import InputError
 from ..links.base import LONGEST_PACKET, connection_of
 from .fault import Fault, Time
 from .forge import readdressed, resealed
@@ -263,3 +266,23 @@ KINDS: dict[str, type[Fault]] = {
         *(Delay, CreepingDelay, Masquerade, WrongAddress, Reflection, Splice),
     )
 }
+_NUMBERS = {int: (int, "a whole number"), int | None: (int, "a whole number"), float: (float, "a number")}
+
+
+def parse_fault(text: str) -> Fault:
+    """Return the fault for a text like "loss,direction=to_slave,after=2s". Raises `InputError`."""
+    name, *settings = (part.strip() for part in text.split(","))
+    if not (kind := KINDS.get(name.replace("-", "_"))):
+        raise InputError(f"there is no fault {show(name)}; {suggest(name, KINDS)}")
+    types: dict[str, Any] = {each.name: each.type for each in fields(kind) if each.init}
+    values: dict[str, Any] = {}
+    for setting in settings:
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if key not in types:
+            raise InputError(f"fault {kind.name} has no setting {show(key)}; {suggest(key, types)}")
+        convert, wanted = _NUMBERS.get(types[key], (str, ""))
+        try:
+            values[key] = convert(value)
+        except ValueError:
+            raise InputError(f"fault {kind.name}: {key} = {show(value)} must be {wanted}") from None
+    return kind(**values)
