@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 from ..description import Connection, Description, Input, Output
@@ -100,6 +101,12 @@ def hops_in(nodes: Iterable[Description]) -> list[Hop]:
     return [hop for node in nodes for c in node.connections for hop in hops_of(node, c)]
 
 
+def watched_inputs(connection: Connection) -> list[Input]:
+    """The inputs whose demand locks the connection's interlock."""
+    interlock = connection.supervision.interlock
+    return [input for input in connection.inputs if interlock and input.name in interlock.watches]
+
+
 def chains(plant: Plant) -> list[Chain]:
     """One for each function.
 
@@ -139,10 +146,8 @@ def _implied(plant: Plant, ways: _Ways) -> Iterator[Chain]:
         for c in node.connections:
             whole = connection_chain(node, c)
             name, inputs, outputs = whole.function.name, whole.inputs, whole.outputs
-            for leg in outputs:
-                if (
-                    leg.follows and leg.key not in gated and not leg.is_lamp
-                ):  # no input stops it by going safe
+            for leg in outputs:  # a follower that no input stops by going safe
+                if leg.follows and leg.key not in gated and not leg.is_lamp:
                     yield _named(leg.name, (), (leg,), ways)
             if any(leg.follows or leg.key in gated or leg.key in read for leg in (*inputs, *outputs)):
                 outputs = tuple(
@@ -150,8 +155,7 @@ def _implied(plant: Plant, ways: _Ways) -> Iterator[Chain]:
                 )
                 if not outputs:
                     continue
-            watches = c.supervision.interlock.watches if c.supervision.interlock else ()
-            watched = tuple(leg for leg in inputs if leg.channel and leg.channel.name in watches)
+            watched = _legs(node, c, watched_inputs(c))
             if outputs and 0 < len(watched) < len(inputs):
                 yield _named(f"{name}, interlock", watched, outputs, ways)
             yield _named(name, inputs, outputs, ways)
@@ -176,10 +180,9 @@ def _ways(plant: Plant, legs: dict[str, Leg]) -> _Ways:
         for node in (top, top.downstream.node) if top.downstream else (top,):
             near = {name: reached.get(leg.key, leg) for name, leg in legs_by_level(node).items()}
             found += _through(node.logic, near, node) if node.logic else ()
-            for c in node.connections:
-                watches = c.supervision.interlock.watches if c.supervision.interlock and not c.route else ()
-                inputs = [near[input.name] for input in c.inputs if input.name in watches]
-                found += [Way(i, near[o.name], "interlock", node) for i in inputs for o in c.commanded]
+            for c in node.own_connections:
+                pairs = product(watched_inputs(c), c.commanded)
+                found += [Way(near[i.name], near[o.name], "interlock", node) for i, o in pairs]
     ways: _Ways = {}
     for way in found:
         ways.setdefault(way.output.key, []).append(way)
@@ -203,5 +206,5 @@ def _through(logic: Logic, legs: dict[str, Leg], node: Description | None) -> It
             yield Way(legs[input], legs[gate.output], "blocks" if node else "tables", node, delays)
 
 
-def _legs(node: Description, c: Connection, channels: tuple[Input | Output, ...]) -> tuple[Leg, ...]:
+def _legs(node: Description, c: Connection, channels: Iterable[Input | Output]) -> tuple[Leg, ...]:
     return tuple(Leg(hops_of(node, c), channel) for channel in channels)

@@ -6,12 +6,13 @@ from ..description import Description, format_time
 from ..description.hang import after_hang_us
 from ..description.logic import IMPLIED, BlockSpec, Logic
 from ..report import text_table
-from .chain import legs_by_level
+from .chain import legs_by_level, watched_inputs
 from .reaction import guarding
-from .stop_paths import stopping_levels
+from .stop_paths import StopPaths, stopping_levels
 
 # After a stop, these types wait for a reset or for a new press.
 _WAITING = ("guard_locking", "two_hand", "enabling_switch")
+_WAITS_WITH = ("confirm", "reset_after_stop")  # so does any block for which one of these is set
 
 
 def block_lines(logic: Logic, place: str) -> Iterator[str]:
@@ -55,9 +56,9 @@ def block_warnings(
 
     `locked` has the pairs of an input and an output between which an interlock prevents that.
     """
-    restarts = _restarting_inputs(logic)
+    restarts = StopPaths(logic, _restarting_levels)
     for gate in (gate for gate in logic.gates if not gate.indicator):
-        inputs = {i: None for level in gate.levels for i in restarts[level] if (i, gate.output) not in locked}
+        inputs = [input for input in restarts.of(gate.levels) if (input, gate.output) not in locked]
         if inputs:
             yield (
                 f"{gate.output} can restart by itself when {' or '.join(inputs)} changes back; put a block "
@@ -77,13 +78,7 @@ def node_block_warnings(node: Description) -> Iterator[str]:
     """`block_warnings`, and what can pause the blocks."""
     if not (logic := node.logic):
         return
-    locked = {
-        (name, output.name)
-        for c in node.connections
-        if c.supervision.interlock and c.route is None
-        for name in c.supervision.interlock.watches
-        for output in c.commanded
-    }
+    locked = {(i.name, o.name) for c in node.own_connections for i in watched_inputs(c) for o in c.commanded}
     yield from block_warnings(logic, locked=locked)
     if all(gate.indicator for gate in logic.gates):
         return
@@ -93,30 +88,20 @@ def node_block_warnings(node: Description) -> Iterator[str]:
             f"this link's runtime allocates, so garbage collection pauses the blocks for about "
             f"{format_time(pause_us)}; {effect}. Use a serial link or a W5500"
         )
-    for c in node.connections:
-        if c.route is None and c.application not in (None, "echo"):
+    for c in node.own_connections:
+        if c.application not in (None, "echo"):
             yield f"the blocks pause while {c.application} runs or its garbage is collected; {effect}"
     if node.runtime == "blinka":
         yield f"Linux can pause the blocks at any time; {effect}"
 
 
-def _restarting_inputs(logic: Logic) -> dict[str, tuple[str, ...]]:
-    """For each level, the inputs that can stop it and start it again without a reset or a press."""
-    found: dict[str, tuple[str, ...]] = {name: (name,) for name in logic.inputs}
-    for block in logic.blocks:
-        for level, attribute in {block.name: "", **block.results}.items():
-            levels = block.levels if block.type == "not" else stopping_levels(block, attribute)
-            passed = () if _waits(block) else (input for one in levels for input in found[one])
-            found[level] = tuple(dict.fromkeys(passed))
-    return found
-
-
-def _waits(block: BlockSpec) -> bool:
-    if block.type == "mode_selector":
-        return block["confirm"] is not None
-    if block.type in ("emergency_stop", "guard"):
-        return bool(block["reset_after_stop"])
-    return block.type in _WAITING
+def _restarting_levels(block: BlockSpec, attribute: str) -> list[str]:
+    """The levels that can stop a result of the block, and start it again without a reset or a press."""
+    if block.type in _WAITING or any(
+        value for argument, value in block.given if argument.name in _WAITS_WITH
+    ):
+        return []
+    return block.levels if block.type == "not" else stopping_levels(block, attribute)
 
 
 def _arguments(logic: Logic, block: BlockSpec) -> str:
@@ -127,7 +112,7 @@ def _arguments(logic: Logic, block: BlockSpec) -> str:
         key: [name for level in levels for name in as_written(level)] for key, levels in block.reads.items()
     }
     words = [f"{key}={','.join(names)}" for key, names in reads.items() if names]
-    for argument, value in zip(block.kind.arguments, block.arguments, strict=True):
+    for argument, value in block.given:
         if argument.kind == "time":
             words.append(f"{argument.name}={format_time(value).replace(' ', '')}")
         elif argument.kind == "flag" and value != argument.default:

@@ -9,7 +9,7 @@ from ..description.table import look_up
 from ..document import Document, Section
 from ..errors import TspError
 from .chain import chains
-from .check_values import limit_notes
+from .check_connection import limit_notes
 from .cycle_times import CycleTimes
 from .demand import sampling_warnings
 from .other_reactions import other_reactions, profisafe_caveats

@@ -47,7 +47,7 @@ class _FromDual(Weights):
     def counts(self) -> Sequence[int]:
         return [total >> 32 for total in macwilliams(self._dual, self._bits)]
 
-    @property
+    @cached_property
     def distance(self) -> int:
         return next(w for w, total in enumerate(macwilliams(self._dual, self._bits)) if w and total)
 

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    return publish(check_report(args.file, args.runtime, args.strict), args.json)
+    return publish(check_report(args.file, args.runtime, args.strict, figures=args.json), args.json)
 
 
 def show(description: Description) -> None:
