@@ -22,14 +22,11 @@ if TYPE_CHECKING:
 
 
 class Turn(Rule):
-    """The count and the time of the turns. A board's clock wraps, and `time_mask` says where."""
+    """The count and the time of a master's turns."""
 
     number = 0
     previous = -1  # the number of the turn before
     time_us = 0
-
-    def __init__(self, time_mask: int = -1) -> None:
-        self.time_mask = time_mask
 
     def end(self) -> None:
         """The logic has had this turn, whether it has used it or not."""

@@ -187,3 +187,18 @@ def test_hands_that_were_let_go_during_a_loss_start_nothing_afterwards(tmp_path,
     for _ in range(100):
         STYLES[style](rig.io, rig.logic)
     assert rig.io.connected and rig.edges("n.k1", since) == [0]
+
+
+@pytest.mark.parametrize("path", ["async", "sync"])
+@pytest.mark.parametrize(
+    ("discrepancy", "apart_ms", "closings"), [("50ms", 60, 0), ("500ms", 510, 0), ("500ms", 60, 9)]
+)
+def test_a_slow_panel_hides_no_discrepancy_between_two_polls(tmp_path, path, discrepancy, apart_ms, closings):
+    """Rule T3."""
+    rig, pair = slow_panel(tmp_path, path), TwoChannels("panel.left", "panel.right", discrepancy=discrepancy)
+
+    def operate(at):
+        rig.pulse("panel.left", 1, at, apart_ms + 300)
+        rig.pulse("panel.right", 1, at + apart_ms, 300)
+
+    assert count_at_each_phase(rig, lambda io, _: pair(io), operate) == closings

@@ -29,13 +29,13 @@ def states_of(world, type, long_us=4):
 
 
 class Program:
-    """Calls blocks in turns, on a clock that wraps. Readings are exact: their ages are 0."""
+    """Calls blocks in turns. Readings are exact: their ages are 0."""
 
     missed = False
     first = True
 
     def __init__(self, gaps):
-        self.turn, self.gaps = Turn(time_mask=15), gaps
+        self.turn, self.gaps = Turn(), gaps
 
     def next_turn(self, choose):
         """Returns the time that has passed."""
@@ -44,7 +44,7 @@ class Program:
         for _ in range(1 + self.missed):
             self.turn.end()
         gap = 1 if self.missed else gap
-        self.turn.time_us = self.turn.time_us + gap & 15
+        self.turn.time_us += gap
         return gap
 
     def known(self, reading):
@@ -156,6 +156,8 @@ def test_a_stop_is_on_only_when_clear_and_reset(type, at_start, after_stop):
 
 
 class Comparing(Program):
+    before = (None, None)
+
     def __init__(self):
         super().__init__((1, 2, PAUSE, MISS))
         self.inputs, self.observer = [Reading(), Reading()], Agreement()
@@ -166,7 +168,8 @@ class Comparing(Program):
         first.live, second.live = choose(first=LEVELS), choose(second=LEVELS)
         self.pair.run(self.turn)
         levels = self.known(first), self.known(second)
-        live = self.observer.follow(levels, gap, doubt=gap)
+        unwatched = levels == (True, True) and None in self.before  # as at the start
+        live, self.before = self.observer.follow(levels, gap, doubt=0 if unwatched else gap), levels
         assert self.pair.live is (None if None in levels else live)
         return self.pair.state
 

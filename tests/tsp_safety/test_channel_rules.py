@@ -68,7 +68,7 @@ class Agreement:
             self.was_on, self.demanded, self.differing_for = False, False, None
         elif self.differing_for is not None:
             self.differing_for = min(self.differing_for + gap, LIMIT)
-        elif False in levels and (self.was_on or True in levels):
+        elif False in levels if self.was_on else None not in levels:
             self.demanded, self.differing_for = self.was_on, min(doubt, LIMIT)
         if levels != (True, True) or self.demanded or self.discrepant:
             return False

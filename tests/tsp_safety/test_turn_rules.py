@@ -206,7 +206,7 @@ def two_hands(left, right):
 
 
 def two_hands_on_two_contacts_each(left, right):
-    buttons = [TwoChannels(hand, hand, 1) for hand in (left, right)]
+    buttons = [TwoChannels(hand, hand, TOGETHER) for hand in (left, right)]
     return buttons + two_hands(*buttons)
 
 

@@ -31,10 +31,9 @@ class Block(Reading):
         if turn.number != self._number:
             if self._number >= 0:
                 self.missed = self._number != turn.previous
-                gap_us = turn.time_us - self._time_us & turn.time_mask
-            self._number = turn.number
-            self._time_us = turn.time_us
-        self.step(gap_us if gap_us < LONG_US else LONG_US)
+                gap_us = turn.time_us - self._time_us
+            self._number, self._time_us = turn.number, turn.time_us
+        self.step(min(gap_us, LONG_US))
 
     def step(self, gap_us: int) -> None:
         raise NotImplementedError

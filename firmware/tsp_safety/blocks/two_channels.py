@@ -15,6 +15,8 @@ ONE_CHANNEL = OWN + 3  # it waits for the other
 class TwoChannels(Block):
     """Rule C2 for two inputs, which may be on different boards."""
 
+    _polled_us = 0  # the age of the older sample in the last step
+
     def __init__(self, first: "Reading", second: "Reading", discrepancy_us: int) -> None:
         self._first, self._second = first, second
         self._pair = Pair(discrepancy_us)
@@ -28,6 +30,9 @@ class TwoChannels(Block):
         # Rule T3: a difference may last from just after the samples before it until the newest one.
         latest_us = min(first.latest_us, second.latest_us)
         doubt_us = max(self.earliest_us + gap_us - latest_us, 0)
+        if first.live and second.live:  # if both were safe, one may have come a whole poll before the other
+            doubt_us = self._polled_us + gap_us - latest_us if self.live is False else 0
+        self._polled_us = max(first.latest_us, second.latest_us)
         live = self._pair.follow(first.live, second.live, self.latest_us + gap_us - latest_us, doubt_us)
         self.earliest_us, self.latest_us = max(first.earliest_us, second.earliest_us), latest_us
         unknown = first.live is None or second.live is None

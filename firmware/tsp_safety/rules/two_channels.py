@@ -31,14 +31,14 @@ class Pair(Rule):
         An unknown contact proves nothing: neither that both are safe, nor that they differ.
         """
         state = self.state
-        one_safe = first is False or second is False
         if first is False and second is False:
             state = BOTH_SAFE
         elif state == CLOSING or state == OPENING:
             self._differing_us = older(self._differing_us, gap_us)
-        elif one_safe and (state == BOTH_LIVE or (state == BOTH_SAFE and (first or second))):
-            state = OPENING if state == BOTH_LIVE else CLOSING
-            self._differing_us = doubt_us
+        elif state == BOTH_LIVE and (first is False or second is False):
+            state, self._differing_us = OPENING, doubt_us
+        elif state == BOTH_SAFE and first is not None and second is not None:
+            state, self._differing_us = CLOSING, doubt_us
         if (state == CLOSING or state == OPENING) and self._differing_us >= self.discrepancy_us:
             state = DISCREPANT
         if first and second and (state == BOTH_SAFE or state == CLOSING):

@@ -18,7 +18,6 @@ class HostTurn(Turn):
     """`records` has each connection as the logic may know it. They are taken once in a turn, by `take`."""
 
     def __init__(self, sessions: Sequence[Session], inputs: Channels, outputs: Channels) -> None:
-        super().__init__()
         self.records = {session: session.new_record() for session in sessions}
         self.taken = False
         self.network: Network | None = None  # the blocks of a plant's file
@@ -54,14 +53,19 @@ class HostTurn(Turn):
         """Rule C7: behind a reset button, only an interlock that has asked since before the press."""
         return self.press is None or self._requests[session].covers(self.press)
 
-    def input(self, name: str) -> InputReading:
-        """An input's reading, which is kept up to date from now on. Raises `InputError` if there is none."""
+    def input(self, name: str, button: bool = False) -> InputReading:
+        """An input's reading, kept up to date from now on. Raises `InputError` if there is no such input."""
         if name not in self._readings:
             if name not in self._inputs:
                 raise InputError(f"there is no input {show(name)}; {suggest(name, self._inputs)}")
             session, bit = self._inputs[name]
             self._readings[name] = InputReading(self.records[session], bit, *session.spec.reading_of(bit))
             self._readings[name].update()
+        if button and self._readings[name].safe:
+            raise InputError(
+                f"the button {name} has safe = true; a button must be true while it is pressed and"
+                " have safe = false. Use invert = true if its contact is normally closed"
+            )
         return self._readings[name]
 
     def outputs(self, names: tuple[str | int, ...] | None) -> Outputs:
