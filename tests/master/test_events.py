@@ -6,6 +6,7 @@ from contextlib import suppress
 import pytest
 
 from plant_files import FILTERED_STOP, FUNCTION, K1, make_plant, node
+from stop_rig import Rig, each_path
 from tsp_host import open_node, open_plant
 from tsp_host.blocks import DelayedStop
 from tsp_host.master.events import KEPT
@@ -166,3 +167,20 @@ def test_a_master_that_vanishes_is_a_trip(plant):
     boards, io = plant
     io.clock.wait((), 1_000_000)
     assert [status.trips for status in ServiceClient(boards["drive"].link()).connections()] == [1]
+
+
+@each_path
+def test_what_happens_while_connect_waits_is_logged_then_and_not_again(tmp_path, path):
+    """The program has no turn meanwhile, and is shown the demand afterwards."""
+    rig = Rig(tmp_path, path, a=[FILTERED_STOP, K1], b=[K1])
+    rig.logic = lambda io: io.__setitem__("a.k1", True)
+    rig.then("a.stop", 1), rig.board("b").cut(), rig.run(1)
+    began = rig.clock.now()
+    for after_ms in 500, 1500:
+        rig.pulse("a.stop", 0, after_ms, 100)
+    rig.clock.at(began + 3_000_000, lambda: rig.board("b").cut(False))
+    rig.io.connect(timeout=6)
+    assert not rig.io["a.stop"]
+    rig.run(1)
+    demands_ms = [(e.time_us - began) // 1000 for e in rig.io.events if e.kind == "demand"]
+    assert demands_ms == [pytest.approx(600, abs=100), pytest.approx(1600, abs=100)]

@@ -310,6 +310,7 @@ class Controller(ProcessImage):
             self._end_turn()
         elif not attended:
             self._turn.end()  # blocks miss this cycle, but what the program has yet to see stays held
+            self._log.advance()
         self._input_phase(due, start)
         if logic and not self.closed:
             self._begin_turn()

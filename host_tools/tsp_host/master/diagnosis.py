@@ -33,8 +33,8 @@ def why_not_open(session: Session) -> str:
     return f"{session.node}, connection {session.spec.id}: {_reason(session)}"
 
 
-def why_lost(session: Session, corrupt_trips: int = 0) -> str:
-    """The cause of a loss that has just happened. `corrupt_trips` earlier ones were for corrupt frames."""
+def why_lost(session: Session) -> str:
+    """The cause of a loss that has just happened."""
     master, spec = session.master, session.spec
     if session.barred_for:
         return session.barred_for
@@ -44,7 +44,7 @@ def why_lost(session: Session, corrupt_trips: int = 0) -> str:
         return "the program ended the connection"
     if session.drive.withdrawal.was_begun:
         return "its outputs were disabled, which a synchronous connection can tell its node only by ending"
-    if master.quality and master.quality.trips > corrupt_trips:
+    if master.quality and master.quality.trips > session.corrupt_trips:
         return _too_many_corrupt(spec)
     problem = session.link.problem()
     return _no_answer_in_time(spec) + (f" ({problem})" if problem else "")

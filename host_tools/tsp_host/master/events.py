@@ -8,6 +8,7 @@ from itertools import count
 from typing import Literal, NamedTuple
 
 from tsp_safety.handover import FAULT, INTERRUPTED
+from tsp_safety.sticky import Sticky
 from tsp_safety.turn import Record
 
 from ..description import Connection, format_time
@@ -65,8 +66,8 @@ class _Known:
     """A connection as the log last saw it. In the bit sets, 1 is live."""
 
     record: Record
+    answers: Sticky  # its own, since the log goes on while `connect` gives the program no turn
     connected: bool = False
-    corrupt_trips: int = 0
     losses: int = 0
     answer: int | None = None
     outputs: int = 0
@@ -92,18 +93,20 @@ class EventLog:
         qualified: bool,
         publish: Callable[[Event], None],
         functions: Iterable[Function],
-        blocks: ShownBlocks,
-        faults: FaultNames,
+        blocks: ShownBlocks | None = None,
+        faults: FaultNames | None = None,
     ) -> None:
         self.seen: dict[int, Seen] = {}  # by connection
         self.named: dict[str, str] = {}  # by output, the cause that the program has given for its next stop
-        self._blocks, self._faults = blocks, faults
+        self._blocks = ShownBlocks() if blocks is None else blocks
+        self._faults = FaultNames(()) if faults is None else faults
         self._epoch = time.time() - clock.now() / 1e6
         self.events: deque[Event] = deque(maxlen=KEPT)
         self._clock, self._qualified, self._publish = clock, qualified, publish
         self._known: dict[Session, _Known] = {}
         self._changed: dict[Session, None] = {}  # in order
         self._lost_or_found: dict[Session, None] = {}
+        self._holding: dict[Session, None] = {}  # their `answers` hold a stop
         self._tied: dict[str, list[str]] = {}  # for each output, the inputs of its safety functions
         for function in functions:
             for output in function.outputs:
@@ -122,6 +125,15 @@ class EventLog:
         """The program is about to be shown what has happened since its last turn."""
         self._shown, self._waiting, self._blamed = self._waiting, {}, ""
         self._block_fault = None
+        self.advance()
+
+    def advance(self) -> None:
+        """Let go of the stops that the log has had for a whole cycle."""
+        for session in list(self._holding):
+            answers, self._changed[session] = self._known[session].answers, None
+            answers.advance()
+            if not answers.holding:
+                del self._holding[session]
 
     def blame(self, cause: str) -> None:
         """Put the stops of this turn down to `cause`."""
@@ -156,7 +168,7 @@ class EventLog:
     def name_faults(self, session: Session, named: dict[str, str], guessed: dict[str, str]) -> None:
         """A node has named the faults of these channels. Correct the events that have the guesses."""
         self._changed[session] = None
-        passivations = self._known[session].passivations if session in self._known else {}
+        passivations = self._known[session].passivations
         for channel in named.keys() & passivations.keys():
             passivation = passivations.pop(channel)
             before = str(passivation)
@@ -169,9 +181,19 @@ class EventLog:
     def note(self, session: Session) -> None:
         """The session has changed. This costs next to nothing, so it may lie on the path of a stop."""
         self._changed[session] = None
-        known = self._known.get(session)
-        if not known or (known.losses, known.connected) != (session.losses, session.drive.delivering):
+        if session not in self._known:
+            answers = Sticky(session.spec.safe_inputs, session.spec.bits.answer_mask)
+            self._known[session] = _Known(session.new_record(), answers)
+        known, inputs = self._known[session], session.handover.inputs
+        if known.answers.put(inputs.newest, inputs.valid):
+            self._holding[session] = None
+        if (known.losses, known.connected) != (session.losses, session.drive.delivering):
             self._lost_or_found[session] = None
+
+    def compare(self, session: Session) -> None:
+        """Log at once what has changed in the session, for a program that has no controller."""
+        self.note(session)
+        self.review()
 
     @property
     def has_connection_news(self) -> bool:
@@ -193,8 +215,10 @@ class EventLog:
         """Returns those events which can cause a stop."""
         self._changed.pop(session, None)
         self._lost_or_found.pop(session, None)
-        known = self._known.get(session) or self._known.setdefault(session, _Known(session.new_record()))
-        known.record.take(session.drive, 0)
+        known = self._known[session]
+        known.record.take(session.drive, 0, newest=True)
+        if not known.answers.read(known.record.inputs):
+            known.record.known, known.record.taken = False, session.handover.why_unknown
         causes = list(self._connection_events(session, known))
         if known.record.known:
             causes += self._answer_events(session, known)
@@ -307,8 +331,8 @@ class EventLog:
     def _connection_events(self, session: Session, known: _Known) -> Iterator[Event]:
         if known.record.losses != known.losses:
             known.losses, known.connected, known.answer = known.record.losses, False, None
-            cause = why_lost(session, known.corrupt_trips)
-            known.corrupt_trips = session.master.quality.trips if session.master.quality else 0
+            cause = why_lost(session)
+            session.corrupt_trips = session.master.quality.trips if session.master.quality else 0
             if self._pause_us and self._clock.now() - self._pause_ended <= session.spec.watchdog_us:
                 cause += f", and the program had just paused for {format_time(self._pause_us)}"
             known.why_lost = cause

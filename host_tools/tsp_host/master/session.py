@@ -58,6 +58,7 @@ class Session:
         self.enabled = True  # False holds the node's outputs safe
         self.gates: dict[int, Gate] = {}  # by bit: what the blocks of a plant's file decide
         self.answers = 0
+        self.corrupt_trips = 0  # the logged losses that were for too many corrupt frames
         self.key_refused_after: int | None = None  # the count of answers when the node last refused the key
         self.store_problem: str | None = None  # why the last attempt to open got no preset
         self.barred_for: str | None = None  # why the connection delivers nothing any more
@@ -83,9 +84,7 @@ class Session:
     @outputs.setter
     def outputs(self, payload: bytes | bytearray | memoryview) -> None:
         if not isinstance(payload, bytes | bytearray | memoryview) or len(bytes(payload)) != len(self._safe):
-            raise _WrongPayload(
-                f"the outputs of connection {self.spec.id} must be {len(self._safe)} bytes long"
-            )
+            raise self._wrong_payload()
         with self._lock:
             self._outputs = payload if isinstance(payload, bytearray) else _Payload(payload)
             self._uncommanded = None
@@ -166,6 +165,11 @@ class Session:
         """The last command holds something on at the node."""
         command = self.handover.outputs
         return self.drive.phase != OPENING and command.valid and command.newest != self._safe
+
+    @property
+    def lapsing(self) -> bool:
+        """Output phases are left out until the node's watchdog has run out."""
+        return self.drive.withdrawal.begun
 
     @property
     def set_safe(self) -> bool:
@@ -311,11 +315,12 @@ class Session:
 
     def _command(self, outputs: bytes, enabled: bool) -> None:
         if len(outputs) != len(self._safe):
-            raise _WrongPayload(
-                f"the outputs of connection {self.spec.id} must be {len(self._safe)} bytes long"
-            )
+            raise self._wrong_payload()
         self.handover.command(outputs, enabled)
         self.on_change(self)
+
+    def _wrong_payload(self) -> InputError:
+        return _WrongPayload(f"the outputs of connection {self.spec.id} must be {len(self._safe)} bytes long")
 
     def _publish(self) -> None:
         inputs = bytearray(self.spec.input_bytes)

@@ -14,19 +14,14 @@ class Log(Part):
         for event in self.events:
             node, at = nodes[event.node], event.time_us
             names = [name.partition(".")[2] for name in event.channels]
-            # What happens while `connect` gives the program no turn may be logged only with its next turns.
-            waits = [
-                began for began, ended in self.run.connects if began <= at <= ended + 2 * self.run.turn_us
-            ]
-            since = min([at, *waits])
             if event.kind == "stop":
                 for name in names:
-                    judge.must_fall("log", node, name, since, at - since + node.outwards_us)
+                    judge.must_fall("log", node, name, at, node.outwards_us)
                 stops[node] += [at] * ("k2" in names)
             elif event.kind == "lock":
-                judge.must_fall("log", node, "k2", since, at - since)
+                judge.must_fall("log", node, "k2", at, 0)
             elif event.kind == "demand" and names[0] in node.history:
-                happened = node.was(names[0], False, since - node.inwards_us, at)
+                happened = node.was(names[0], False, at - node.inwards_us, at)
                 judge.check("log", happened, f"there was no {event}", at)
         for node in (node for node in stops if node.interlock and not self.run.lease):
             for rise, fall in judge.spans(node, "k2"):
