@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from plant_files import K1
+from stop_rig import PANEL, Rig
 from tsp_host.flash.console import Console
 from tsp_host.moved import MOVED, MOVED_NAMES
 
@@ -59,3 +61,26 @@ def test_functions_that_only_old_programs_call_still_work(example):
     console = Console("unused", 1)
     console.run = lambda code: b"[1, 2]"
     assert ask(console, "[1, 2]") == [1, 2]
+
+
+@pytest.mark.parametrize(("press_ms", "starts"), [(20, False), (300, True)])
+def test_a_block_of_the_users_own_works_with_the_released_parts(tmp_path, press_ms, starts):
+    from tsp_host.blocks.reset import Reset, RestartInterlock
+
+    from tsp_host.blocks.base import BlockInput
+
+    rig, reset, began = Rig(tmp_path, n=[PANEL, K1]), Reset("n.start"), []
+    stop, interlock = BlockInput("n.estop"), RestartInterlock(reset=reset, at_start=True, after_stop=True)
+
+    def logic(io):
+        io["n.k1"] = interlock.allows(io, stop.live(stop.read(io, missed=False)))
+        began.append(reset.press_began_after(io))
+
+    rig.logic = logic
+    rig.then("n.estop", 1)
+    last_cycle = rig.io.cycles - 1
+    rig.pulse("n.start", 1, 0, press_ms), rig.run(1)
+    assert rig.level("n.k1") == starts
+    assert [cycle for cycle in began if cycle >= 0] == [pytest.approx(last_cycle, abs=1)] * starts
+    rig.then("n.estop", 0, 1)
+    assert not rig.level("n.k1") and interlock.asking

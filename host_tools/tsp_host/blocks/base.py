@@ -121,12 +121,4 @@ class Block:
         if callable(value):
             self._functions = [(Reading(), value)]
             return self._functions[0][0]
-        if not isinstance(value, str):
-            return value
-        reading = controller.turn.input(value)
-        if kind == "button" and reading.safe:
-            raise InputError(
-                f"the button {value} has safe = true; a button must be true while it is pressed and"
-                " have safe = false. Use invert = true if its contact is normally closed"
-            )
-        return reading
+        return controller.turn.input(value, kind == "button") if isinstance(value, str) else value

@@ -33,6 +33,7 @@ class Reset(Block):
     ) -> None:
         super().__init__(name, button=button, shortest=shortest, longest=longest)
         self._request = Request(self)
+        self._released_in = -1, -1  # the last two cycles in which `press_began_after` found it released
 
     def __call__(self, controller: Controller, asking: bool) -> bool:
         """True once, at the end of a good press, if `asking` was True from before that press until now."""
@@ -43,6 +44,13 @@ class Reset(Block):
         self._run(controller)
         press: Press = self._rule.press
         return press
+
+    def press_began_after(self, controller: Controller) -> int:
+        """If a good press ends in this cycle, the last cycle before it began. Otherwise -1."""
+        ended = self._run(controller)
+        if self.state == "released" and controller.cycles != self._released_in[1]:
+            self._released_in = self._released_in[1], controller.cycles
+        return self._released_in[0] if ended else -1
 
 
 class TwoChannels(Block):

@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING
 
 from tsp_safety import YES
-from tsp_safety.blocks import Block, reset
+from tsp_safety.blocks import Block
+from tsp_safety.blocks.reset import Latching
 from tsp_safety.rules import reset as rules
 
+from ..description.block_types import flag
 from ..master.controller import Controller
 
 if TYPE_CHECKING:
@@ -16,10 +18,10 @@ class BlockInput:
     """An input that can be unknown."""
 
     def __init__(self, name: str, button: bool = False) -> None:
-        self.name, self.safe = name, False
+        self.name, self.safe, self._button = name, False, button
 
     def bind(self, controller: Controller) -> None:
-        self.safe = bool(controller.turn.input(self.name).safe)
+        self.safe = bool(controller.turn.input(self.name, self._button).safe)
 
     def read(self, controller: Controller, missed: bool = False) -> bool | None:
         """Its value, or None."""
@@ -32,10 +34,10 @@ class BlockInput:
 
 
 class Request(Block):
-    """One user's wait for a press of `button`."""
+    """One user's wait for a press of `reset`."""
 
-    def __init__(self, button: "Reset") -> None:
-        self._button, self._request, self._asking = button, rules.Request(), False
+    def __init__(self, reset: "Reset") -> None:
+        self._button, self._request, self._asking = reset, rules.Request(), False
 
     def granted(self, controller: Controller, asking: bool) -> bool:
         """True at the end of a good press, if this user has been `asking` since before it began."""
@@ -52,11 +54,11 @@ class Request(Block):
 
 
 class RestartInterlock:
-    """Keeps a block off from its start, or from a stop, until a press of `button`."""
+    """Keeps a block off from its start, or from a stop, until a press of `reset`."""
 
-    def __init__(self, button: "Reset | None", at_start: bool, after_stop: bool) -> None:
-        self._rule = reset.Latching(None, at_start, after_stop)
-        self._request = None if button is None else Request(button)
+    def __init__(self, reset: "Reset | None", at_start: bool, after_stop: bool) -> None:
+        self._rule = Latching(None, flag("at_start", at_start), flag("after_stop", after_stop))
+        self._request = None if reset is None else Request(reset)
         self.locked, self.asking = at_start, False
 
     def allows(self, controller: Controller, clear: bool | None) -> bool:
