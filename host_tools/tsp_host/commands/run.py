@@ -97,31 +97,30 @@ def serve(args: argparse.Namespace, source: Plant | Description, controls: Contr
 
 def open_for_run(
     args: argparse.Namespace,
-    source: Plant | Description,
+    plant: Plant | Description,
     urls: Mapping[str, str] | None = None,
     before_connecting: Callable[[Controller], object] = lambda controller: None,
     warn: Callable[[str], object] = lambda text: print(text, file=sys.stderr),
 ) -> Controller:
     """Open a node or a plant as the arguments say. A plant reports a silent node, and runs without it."""
-    plant = Plant.of(source)
     for option in "connection", "signature":
-        if source is plant and getattr(args, option):
+        if isinstance(plant, Plant) and getattr(args, option):
             raise InputError(f"--{option} is for a single node, not for a plant")
-    urls = urls or plant.urls_by_node(args.links)
-    settings, logic = _settings(args, source), load_logic(plant)
+    urls = urls or Plant.of(plant).urls_by_node(args.links)
+    settings, logic = _settings(args, plant), load_logic(Plant.of(plant))
     with contextlib.ExitStack() as on_failure:
-        controller = open_master(source, urls, args.state, args.capture, args.connection, args.signature)
+        controller = open_master(plant, urls, args.state, args.capture, args.connection, args.signature)
         on_failure.enter_context(controller)
         before_connecting(controller)
         try:
             controller.connect()
         except NoConnection as error:
-            if source is not plant:
+            if not isinstance(plant, Plant):
                 raise
             warn(f"going on without {error}")
         for name, value in settings:
             controller[name] = value
-        controller.logic = explaining(plant, logic) if logic else None
+        controller.logic = explaining(Plant.of(plant), logic) if logic else None
         on_failure.pop_all()
     return controller
 
