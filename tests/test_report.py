@@ -76,3 +76,8 @@ def test_csv_text_cannot_become_a_formula(tmp_path):
         header, row = csv.reader(file)
     assert header == ["'=h"]
     assert row == ["'=1+1", "'+1", "'-1", "'@a", "'\t=1", "a,\n=b", "-1.5", ""]
+
+
+def test_csv_text_is_no_formula_where_a_spreadsheet_splits_at_semicolons(tmp_path):
+    report.write_csv(tmp_path / "a.csv", ["a;=1"], [])
+    assert (tmp_path / "a.csv").read_text("utf-8") == "a;'=1\n"

@@ -7,6 +7,7 @@ Every `str` is escaped on its way into a page; only `Html` passes as it is.
 
 import csv
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -65,7 +66,7 @@ def text_table(header: Sequence[str], rows: Rows) -> str:
 def write_csv(path: str | Path, header: Sequence[str], rows: Rows) -> None:
     """Pass numbers as numbers: text that a spreadsheet would run as a formula gets a leading apostrophe."""
     with open(path, "w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(map(_inert, row) for row in (header, *rows))
+        csv.writer(file).writerows(map(inert, row) for row in (header, *rows))
 
 
 def write_page(path: str | Path, title: str, *blocks: Html) -> None:
@@ -209,8 +210,8 @@ def _printable(cell: object) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(cell))
 
 
-def _inert(cell: object) -> object:
+def inert(cell: object) -> object:
+    """Return a cell that no spreadsheet runs as a formula, even one that splits a line at each semicolon."""
     if cell is None or isinstance(cell, int | float):
         return cell
-    text = str(cell)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", str(cell))

@@ -13,7 +13,7 @@ from typing import BinaryIO
 from ..errors import InputError
 from ..master.controller import Controller
 from ..master.feed import Feed
-from .log_formats import FORMATS, GAP, LogFormat
+from .log_formats import FORMATS, GAP, VERSION, LogFormat
 from .picture import Picture, Reading, Signal, Update
 from .translation import Translation
 from .watcher import Watcher
@@ -63,7 +63,7 @@ class Log(Watcher):
 
     def close(self) -> None:
         super().close()
-        if self.stuck:
+        if self._thread.is_alive():
             self._lose("the disk does not answer")
 
     def _lines(self, update: Update) -> str:
@@ -131,7 +131,7 @@ def format_for(path: Path) -> LogFormat:
 def _open(path: Path, format: LogFormat) -> BinaryIO:
     if path.is_file() and path.stat().st_size:
         with path.open("r+b") as file:
-            if not format.recognises(file.read(512)):
+            if VERSION.encode() not in file.read(512):
                 raise InputError(f"{path} exists and is not such a log, so it is kept; name another file")
             file.seek(-1, os.SEEK_END)
             if file.read(1) != b"\n":  # the power failed in the middle of a line

@@ -8,9 +8,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from ..description.table import masked
+from ..report import inert
 from .picture import Signal, Update, iso_time
 
-VERSION = "microtsp log 1"
+VERSION = "microtsp log 1"  # near the start of every format, so it marks a file as a log
 COLUMNS = ("time", "turn", "kind", "name", "value", "state", "note")
 GAP = "changes before this are missing"
 _AFTER_GAP = Signal("connection", "log.after_gap")
@@ -19,10 +20,6 @@ Row = tuple[str, int, str, str, bool | float | str | None, str, str]
 
 class LogFormat(ABC):
     appendable = True
-
-    def recognises(self, start: bytes) -> bool:
-        """Whether a file that starts so is an earlier log, and so may be continued or renamed."""
-        return VERSION.encode() in start
 
     def head(self) -> str:
         """What the file starts with, for the signals seen so far."""
@@ -55,10 +52,9 @@ class Csv(LogFormat):
 
 
 def _cell(value: object) -> object:
-    if not isinstance(value, str):
-        return int(value) if isinstance(value, bool) else value
-    # A spreadsheet would run such a text as a formula. Some split a line at each semicolon too.
-    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", masked(value))
+    if isinstance(value, str):
+        return inert(masked(value))
+    return int(value) if isinstance(value, bool) else value
 
 
 class JsonLines(LogFormat):

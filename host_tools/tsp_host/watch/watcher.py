@@ -30,11 +30,6 @@ class Watcher(Closing):
     def show(self, updates: Sequence[Update], last: bool) -> None:
         """Called every `every_s`, with updates or without. It may take as long as it likes."""
 
-    @property
-    def stuck(self) -> bool:
-        """It was closed, and has not shown everything yet."""
-        return self._closing.is_set() and self._thread.is_alive()
-
     def close(self) -> None:
         if not self._closing.is_set():
             self._feed.close()
