@@ -1,8 +1,4 @@
-"""Records what passes a link. It sits above the link's authentication, so it never sees a key.
-
-A thread writes the file every 20 ms, so a slow or full disk does not disturb the master, and a killed process
-leaves a readable file.
-"""
+"""Records what passes a link. It sits above the link's authentication, so it never sees a key."""
 
 import os
 import struct
@@ -71,7 +67,7 @@ def _faults_of(packet: bytes) -> str:
 class CaptureFile(Closing):
     """Writes a pcapng file. Raises `InputError` if `path` cannot be written, or is some other file.
 
-    The disk must not disturb the master, so a thread does the writing, a few milliseconds behind. It writes
+    The disk must not disturb the master, so a thread does the writing, every 20 ms. It writes
     whole blocks, so a process that is killed leaves a readable file. A failed write, or a disk that falls
     too far behind, ends the recording, and `close` raises that.
     """

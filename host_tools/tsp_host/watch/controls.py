@@ -1,6 +1,5 @@
 """The switches, buttons, sliders and cables of simulated boards."""
 
-import math
 import threading
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -72,7 +71,7 @@ class Controls(Closing):
         ]
         return sorted(controls, key=lambda control: not control["momentary"])
 
-    def drive(self, kind: str, name: str, value: object) -> None:
+    def drive(self, kind: str, name: str, value: Any) -> None:
         """Make an input read true or false, or with None let it go; set a value; cut a link with False."""
         if not (control := self._controls.get((kind, name))):
             known = [name for its_kind, name in self._controls if its_kind == kind]
@@ -90,19 +89,13 @@ class Controls(Closing):
                 for contact in for_value(board.description, own_name, bool(value)):
                     board.drive(contact.pin, None if value is None else contact.level)
                 control.value = _at_rest(board.description, own_name) if value is None else value
-            elif kind == "value" and (number := _finite(value)) is not None:
-                board.drive(own_name, number)
-                control.value = number
+            elif kind == "value" and type(value) in (int, float) and abs(value) <= 1e30:  # which NaN is not
+                board.drive(own_name, float(value))
+                control.value = float(value)
             else:
                 wanted = "a number" if kind == "value" else "true or false"
                 raise InputError(f"the {kind} {name} takes {wanted}, not {show(value)}")
             control.held = value is not None
-
-
-def _finite(value: object) -> float | None:
-    if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 1e30:
-        return None
-    return float(value) if math.isfinite(value) else None
 
 
 def _inputs_and_values(node: Description) -> Iterator[tuple[str, str, bool | float | None, dict[str, Any]]]:
@@ -125,16 +118,11 @@ def _harmless(connection: Connection, value: Value) -> float | None:
     """Where a slider starts: inside the limits, and beside the value that it must agree with."""
     if not value.pins:
         return None  # its application supplies it
-    names = {
-        value.name,
-        value.compare,
-        *(other.name for other in connection.values if other.compare == value.name),
-    }
-    pair = [other for other in connection.values if other.name in names]
-    limits = [i.limit for i in connection.inputs if i.limit and i.limit.value.name in names]
+    pair = [v for v in connection.values if v.name in (value.name, value.compare) or v.compare == value.name]
+    limits = [limit for each in pair for limit in value_facts(connection, each)["limits"]]
     low, high = value_facts(connection, pair[0])["range"]
-    low = max([low, *(limit.min for limit in limits if limit.min is not None)])
-    high = min([high, *(limit.max for limit in limits if limit.max is not None)])
+    low = max([low, *(limit["min"] for limit in limits if limit["min"] is not None)])
+    high = min([high, *(limit["max"] for limit in limits if limit["max"] is not None)])
     return 0 if value.pulse_pin is not None and low == 0 else float(f"{(low + high) / 2:.3g}")
 
 

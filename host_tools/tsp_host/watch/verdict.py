@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal
 
 from ..master.events import BY_PROGRAM, Event
-from .picture import Picture, Reading, Signal
+from .picture import Picture, Reading, Signal, State
 
 _MOST_NAMES = 4
 _MOST_STEPS = 6
@@ -32,14 +31,13 @@ def verdict_of(picture: Picture) -> Verdict:
     off = [s.name for s, state in outputs.items() if state == "safe"]
     unsure = [s.name for s, state in outputs.items() if state not in ("live", "safe")]
     stop = _lasting_stop(picture, off + unsure)
-    holding = _holding_blocks(
-        picture, [s for s, state in outputs.items() if state != "live"] if outputs else None
-    )
-    links, faults, demands = [*_links(picture)], [*_faults(picture)], [*_demands(picture, holding)]
+    holding = _holding_blocks(picture, outputs)
+    safe = {signal.name: signal for signal, reading in picture.of("input") if reading.state == "safe"}
+    links, faults, demands = [*_links(picture)], [*_faults(picture)], [*_demands(safe, holding)]
     handgrips = [
         f"{r.note[0].upper()}{r.note[1:]}." for r in holding.values() if r.note and r.state != "fault"
     ]
-    steps = [*links, *faults, *demands, *_resets(picture, holding), *handgrips]
+    steps = [*links, *faults, *demands, *_resets(safe, holding), *handgrips]
 
     state: Condition
     if any(reading.value == "closed" for _, reading in picture.of("connection")):
@@ -62,7 +60,7 @@ def verdict_of(picture: Picture) -> Verdict:
 
     in_words = "; ".join(filter(None, [_are(off, "off"), _are(live, "on"), _are(unsure, "uncertain")]))
     cause, since = (stop.cause, stop.time) if stop else ("", None)
-    return Verdict(state, headline, in_words, cause, since, list(islice(dict.fromkeys(steps), _MOST_STEPS)))
+    return Verdict(state, headline, in_words, cause, since, list(dict.fromkeys(steps))[:_MOST_STEPS])
 
 
 def _lasting_stop(picture: Picture, off: list[str]) -> Event | None:
@@ -73,23 +71,20 @@ def _lasting_stop(picture: Picture, off: list[str]) -> Event | None:
     return min(same, key=lambda stop: stop.time_us, default=None)
 
 
-def _holding_blocks(picture: Picture, outputs: list[Signal] | None) -> Readings:
-    """The blocks that keep these outputs off. Where a description does not tell, any that is off may."""
-    off = {
-        signal.name: (signal, reading) for signal, reading in picture.of("block") if reading.state != "live"
-    }
-    if outputs is None or not all(output.facts["blocks"] for output in outputs):
+def _holding_blocks(picture: Picture, outputs: dict[Signal, State]) -> Readings:
+    """The blocks that keep any of the outputs off. Where a description does not tell, any that is off may."""
+    off = {signal.name: signal for signal, reading in picture.of("block") if reading.state != "live"}
+    held = [output for output, state in outputs.items() if state != "live"]
+    if not outputs or not all(output.facts["blocks"] for output in held):
         names = list(off)
     else:
-        names = [name for output in outputs for name in output.facts["blocks"]]
-        names += [
-            name for name, (signal, _) in off.items() if outputs and signal.facts["type"] == "interlock"
-        ]
+        names = [name for output in held for name in output.facts["blocks"]]
+        names += [name for name, block in off.items() if held and block.facts["type"] == "interlock"]
     found: Readings = {}
     for name in names:  # it grows as we go
-        if name in off and off[name][0] not in found:
-            found[off[name][0]] = off[name][1]
-            names += off[name][0].facts["blocks"]
+        if (block := off.get(name)) and block not in found:
+            found[block] = picture.readings[block]
+            names += block.facts["blocks"]
     return found
 
 
@@ -104,31 +99,21 @@ def _faults(picture: Picture) -> Iterator[str]:
     """An interlock asks only once all that it watches is mended, and a value's limits have its fault."""
     mended = {name for s, r in picture.of("block") if r.state == "asking" for name in s.facts["inputs"]}
     for signal, (value, state, note) in picture.readings.items():
-        if (
-            state == "fault"
-            and value != "lost"
-            and signal.name not in mended
-            and not signal.facts.get("limits")
-        ):
+        told_elsewhere = value == "lost" or signal.facts.get("limits")
+        if state == "fault" and not told_elsewhere and signal.name not in mended:
             words = [str(value)] * (signal.kind == "block") + [note] * bool(note)
             yield f"Mend {signal.name}: {'; '.join(words)}."
 
 
-def _safe_inputs(picture: Picture) -> dict[str, Signal]:
-    return {signal.name: signal for signal, reading in picture.of("input") if reading.state == "safe"}
-
-
-def _demands(picture: Picture, holding: Readings) -> Iterator[str]:
-    safe = _safe_inputs(picture)
+def _demands(safe: dict[str, Signal], holding: Readings) -> Iterator[str]:
     for block in (block for block, reading in holding.items() if reading.state != "asking"):
         for name in (name for name in block.facts["inputs"] if name in safe):
             needs = safe[name].facts.get("needs")
             yield f"Bring {needs}." if needs else f"Clear the demand at {name}."
 
 
-def _resets(picture: Picture, holding: Readings) -> Iterator[str]:
+def _resets(safe: dict[str, Signal], holding: Readings) -> Iterator[str]:
     """For each block that asks for a reset, or will once the steps before are taken."""
-    safe = _safe_inputs(picture)
     for block, reading in holding.items():
         latched = reading.state != "safe" or not safe.keys().isdisjoint(block.facts["inputs"])
         if "reset" in block.facts and (latched or block.facts["type"] == "interlock"):
