@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from .linker import source_path
 from .linker.lookups import store_methods
 from .linker.scope import PACKAGES
-from .linker.text import numbered, stripped
+from .linker.text import nodes_in, numbered, stripped
 
 _MARKERS = {"hot", "viper"}  # decorators that ask for machine code, and without it change nothing
 
@@ -27,9 +27,8 @@ def source_files(modules: Iterable[str], without: Collection[str]) -> dict[str, 
         if (path := source_path(module)).is_file():
             tree = ast.parse(path.read_text("utf-8"))
             store_methods(tree.body)
-            for node in ast.walk(tree):
-                if isinstance(node, ast.FunctionDef):
-                    node.decorator_list = [d for d in node.decorator_list if ast.unparse(d) not in _MARKERS]
+            for node in nodes_in([tree], ast.FunctionDef):
+                node.decorator_list = [d for d in node.decorator_list if ast.unparse(d) not in _MARKERS]
             tree.body = stripped(tree)
             parts = [*module.split("."), *["__init__"] * (path.name == "__init__.py")]
             files["/".join(parts) + ".py"] = _at_their_lines(tree.body).encode()

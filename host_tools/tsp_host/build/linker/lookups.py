@@ -25,13 +25,11 @@ import ast
 import builtins
 import copy
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import TypeGuard
+from collections.abc import Iterable
 
 from .scope import bound
-from .text import arguments
+from .text import HOT, VIPER, arguments, marks, nodes_in, parsed
 
-_HOT, _VIPER = {"hot", "micropython.native"}, {"viper", "micropython.viper"}
 _KNOWN_TO_THE_COMPILER = ("range", "super", "int", "bool")
 _INNER_SCOPES = ast.FunctionDef | ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 
@@ -60,9 +58,9 @@ def store_methods(statements: Iterable[ast.stmt]) -> None:
     """End each class's `__init__` with `self.method = self.method` for its marked methods."""
     for owner in statements:
         if isinstance(owner, ast.ClassDef) and (init := _methods(owner).get("__init__")):
-            marked = [name for name, method in _methods(owner).items() if _marks(method) & (_HOT | _VIPER)]
+            marked = [name for name, method in _methods(owner).items() if marks(method) & (HOT | VIPER)]
             if listed := ", ".join(f"self.{name}" for name in marked):
-                init.body += _parsed(f"{listed} = {listed}", init.body[-1])
+                init.body += parsed(f"{listed} = {listed}", init.body[-1])
 
 
 def builtins_used(statements: Iterable[ast.stmt]) -> list[str]:
@@ -91,15 +89,14 @@ def specialise(classes: dict[ast.ClassDef, str], code: list[ast.AST]) -> None:
         pairs = []
         for method in _callees_first({name: m for name, (_, m) in visible.items() if m in makers}):
             home = visible[method.name][0]
-            pairs.append(
-                f"({method.name!r}, {f'{classes[home]}.' * (home is not owner)}{makers[method].name}),"
-            )
+            prefix = "" if home is owner else f"{classes[home]}."
+            pairs.append(f"({method.name!r}, {prefix}{makers[method].name}),")
         members = {name for home in lineage for name in bound(home.body)}
         state = (members - visible.keys()) & assignments.changing_in(lineage)
-        members |= {target.attr for home in lineage for target in _assigned_to_self(home)}
+        members |= {target.attr for target in _assigned_to_self(lineage)}
         first = members & (of_others | {node.attr for node in _lookups(lineage)})
         plan = f"__plan = ({' '.join(pairs)}), {tuple(sorted(state))}, {tuple(sorted(first))}"
-        owner.body += _parsed(plan, owner)
+        owner.body += parsed(plan, owner)
         _specialise_when_built(lineage, classes)
 
 
@@ -107,10 +104,10 @@ def _specialise_when_built(lineage: list[ast.ClassDef], names: dict[ast.ClassDef
     """End the `__init__` that builds the first class's objects with a call of `__specialise`."""
     home = next((owner for owner in lineage if "__init__" in _methods(owner)), lineage[0])
     if "__init__" not in _methods(home):
-        home.body += _parsed("def __init__(self): pass", home)
+        home.body += parsed("def __init__(self): pass", home)
     init = _methods(home)["__init__"]
     # Only the outermost `__init__` leaves the object complete.
-    last = _parsed(f"if type(self).__init__ is {names[home]}.__init__: __specialise(self)", init.body[-1])
+    last = parsed(f"if type(self).__init__ is {names[home]}.__init__: __specialise(self)", init.body[-1])
     if ast.dump(last[0]) != ast.dump(init.body[-1]):
         init.body += last
 
@@ -119,16 +116,11 @@ class _Assignments:
     """Which attributes a program can change once their object is built."""
 
     def __init__(self, trees: list[ast.AST]) -> None:
-        nodes = [node for tree in trees for node in ast.walk(tree)]
-        self._by_class = {node: _changed_by(node) for node in nodes if isinstance(node, ast.ClassDef)}
-        own = {target for owner in self._by_class for target in _assigned_to_self(owner)}
-        self._from_outside = {n.attr for n in nodes if _is_assigned(n) and n not in own} | {
-            argument.value
-            for call in nodes
-            if isinstance(call, ast.Call)
-            for argument in call.args
-            if isinstance(argument, ast.Constant) and isinstance(argument.value, str)
-        }
+        self._by_class = {owner: _changed_by(owner) for owner in nodes_in(trees, ast.ClassDef)}
+        own = _assigned_to_self(self._by_class)
+        handed = [a.value for call in nodes_in(trees, ast.Call) for a in call.args if type(a) is ast.Constant]
+        self._from_outside = {target.attr for target in _assigned(trees) - own}
+        self._from_outside |= {name for name in handed if isinstance(name, str)}
         self.changing = self.changing_in(self._by_class)
         self.defined = {target.attr for target in own} | {n for c in self._by_class for n in bound(c.body)}
 
@@ -148,13 +140,12 @@ def _lineages(classes: dict[ast.ClassDef, str]) -> dict[ast.ClassDef, list[ast.C
     return lineages
 
 
-def _held_early(classes: Iterable[ast.ClassDef]) -> set[str]:
+def _held_early(classes: set[ast.ClassDef]) -> set[str]:
     """The methods that an attribute replaces, or that are taken from the class before they are copied."""
-    names = set()
+    names = {target.attr for target in _assigned_to_self(classes)}
     for owner in classes:
-        names |= {target.attr for target in _assigned_to_self(owner)}
         for name, method in _methods(owner).items():
-            called = {node.func for node in ast.walk(method) if isinstance(node, ast.Call)}
+            called = {call.func for call in nodes_in([method], ast.Call)}
             for node in ast.walk(method):
                 match node:
                     case ast.Attribute(ast.Name("self")) if name == "__init__" and node not in called:
@@ -175,7 +166,7 @@ def _maker(method: ast.FunctionDef, changing: set[str], assignments: _Assignment
     for path, name in {"self": "self", **hoister.names}.items():
         duplicate.args.args.append(ast.arg(name))
         duplicate.args.defaults.append(ast.parse(path, mode="eval").body)
-    [maker] = _parsed(f"def __make_{method.name}(self): return __copy", method)
+    [maker] = parsed(f"def __make_{method.name}(self): return __copy", method)
     assert isinstance(maker, ast.FunctionDef)
     duplicate.name = "__copy"
     maker.body.insert(0, duplicate)
@@ -189,7 +180,7 @@ class _Hoister(ast.NodeTransformer):
         self.names: dict[str, str] = {}
         self._changing, self._assignments = changing, assignments
         self._globals = _globals_of(method)
-        self._called = {node.func for node in ast.walk(method) if isinstance(node, ast.Call)}
+        self._called = {call.func for call in nodes_in([method], ast.Call)}
         self._optional = {ast.unparse(value) for node in ast.walk(method) for value in _tested(node)}
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
@@ -217,7 +208,7 @@ def _can_be_copied(method: ast.FunctionDef) -> bool:
     inner = [node for statement in method.body for node in ast.walk(statement)]
     return (
         len(method.decorator_list) == 1
-        and bool(_marks(method) & _HOT)
+        and bool(marks(method) & HOT)
         and arguments(method) == method.args.args
         and [argument.arg for argument in method.args.args[:1]] == ["self"]
         and all(isinstance(default, ast.Constant) for default in method.args.defaults)
@@ -229,14 +220,12 @@ def _can_be_copied(method: ast.FunctionDef) -> bool:
 def _changed_by(owner: ast.ClassDef) -> set[str]:
     """The attributes that a class assigns more than once or outside `__init__`, and its properties."""
     init = _methods(owner).get("__init__")
-    first = [n for n in ast.walk(init) if _is_assigned(n)] if init else []
-    if init:  # a function inside it runs later
-        inner = [n for s in init.body for n in ast.walk(s) if isinstance(n, ast.FunctionDef)]
-        first = [n for n in first if not any(n in ast.walk(function) for function in inner)]
-    targets = list(_assigned_to_self(owner))
+    body = init.body if init else []
+    first = _assigned(body) - _assigned(nodes_in(body, ast.FunctionDef))  # a function inside it runs later
+    targets = _assigned_to_self([owner])
     count = Counter(target.attr for target in targets)
     changed = {target.attr for target in targets if target not in first or count[target.attr] > 1}
-    return changed | {name for name, method in _methods(owner).items() if _marks(method) - _HOT - _VIPER}
+    return changed | {name for name, method in _methods(owner).items() if marks(method) - HOT - VIPER}
 
 
 def _callees_first(methods: dict[str, ast.FunctionDef]) -> list[ast.FunctionDef]:
@@ -266,45 +255,26 @@ def _tested(node: ast.AST) -> list[ast.expr]:
 
 
 def _marked(trees: Iterable[ast.AST]) -> list[ast.FunctionDef]:
-    nodes = (node for tree in trees for node in ast.walk(tree))
-    return [node for node in nodes if isinstance(node, ast.FunctionDef) and _marks(node) & (_HOT | _VIPER)]
+    return [function for function in nodes_in(trees, ast.FunctionDef) if marks(function) & (HOT | VIPER)]
 
 
 def _lookups(trees: Iterable[ast.AST]) -> list[ast.Attribute]:
     """The attributes in the bodies of marked functions."""
-    nodes = (
-        node for function in _marked(trees) for statement in function.body for node in ast.walk(statement)
-    )
-    return [node for node in nodes if isinstance(node, ast.Attribute)]
+    return [node for function in _marked(trees) for node in nodes_in(function.body, ast.Attribute)]
 
 
 def _globals_of(function: ast.FunctionDef) -> set[str]:
     local = {*(argument.arg for argument in arguments(function)), *bound(function.body)}
-    used = {node.id for statement in function.body for node in ast.walk(statement) if type(node) is ast.Name}
-    return used - local - set(_KNOWN_TO_THE_COMPILER)
+    return {name.id for name in nodes_in(function.body, ast.Name)} - local - set(_KNOWN_TO_THE_COMPILER)
 
 
-def _assigned_to_self(owner: ast.ClassDef) -> Iterator[ast.Attribute]:
-    for node in ast.walk(owner):
-        if _is_assigned(node) and ast.unparse(node.value) == "self":
-            yield node
+def _assigned(trees: Iterable[ast.AST]) -> set[ast.Attribute]:
+    return {node for node in nodes_in(trees, ast.Attribute) if not isinstance(node.ctx, ast.Load)}
 
 
-def _is_assigned(node: ast.AST) -> TypeGuard[ast.Attribute]:
-    return isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load)
+def _assigned_to_self(classes: Iterable[ast.ClassDef]) -> set[ast.Attribute]:
+    return {target for target in _assigned(classes) if ast.unparse(target.value) == "self"}
 
 
 def _methods(owner: ast.ClassDef) -> dict[str, ast.FunctionDef]:
     return {member.name: member for member in owner.body if isinstance(member, ast.FunctionDef)}
-
-
-def _marks(function: ast.FunctionDef) -> set[str]:
-    return {ast.unparse(mark) for mark in function.decorator_list}
-
-
-def _parsed(source: str, place: ast.stmt) -> list[ast.stmt]:
-    """Statements that a traceback places at `place`."""
-    tree = ast.parse(source)
-    for node in ast.walk(tree):
-        ast.copy_location(node, place)
-    return tree.body

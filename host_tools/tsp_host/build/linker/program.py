@@ -4,7 +4,7 @@ import ast
 import builtins
 import contextlib
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import tsp
@@ -13,10 +13,11 @@ import tsp_safety
 
 from . import lookups
 from .scope import PACKAGES, STRAIGHT, Meaning, Module, Resolver, Variable, bound
-from .text import numbered, stripped
+from .text import marks, nodes_in, numbered, parsed, stripped
 
 _FOLDERS = {package.__name__: Path(package.__path__[0]) for package in (tsp, tsp_safety, tsp_node)}
 _MARKERS = {"tsp": {"hot", "viper", "ptr8", "ptr32"}}  # by the module that defines them
+_EMITTERS = {"micropython.native", "micropython.viper"}
 _UNSUPPORTED = ast.Global | ast.NamedExpr | ast.Match | ast.AsyncFunctionDef
 _LOST_ATTRIBUTES = ("__doc__", "__annotations__", "__module__", "__globals__", "__code__")
 _ARITHMETIC = ast.Constant | ast.BinOp | ast.UnaryOp | ast.operator | ast.unaryop
@@ -56,7 +57,7 @@ class Program:
                 or any(owners.get(use, statement) is not statement for use in variables[0].uses)
             ]
 
-    def lines(self, specialise: bool) -> list[tuple[str, int, str]]:
+    def lines(self, specialise: bool = False) -> list[tuple[str, int, str]]:
         """Name the variables, and return the program's lines, each after its file and line number."""
         free = {name for module in self._modules.values() for name in module.free}
         taken: set[str] = set()
@@ -71,10 +72,8 @@ class Program:
                     use.id = variable.name
             placed += [(module, part) for part in _binding(statement, variables, taken)]
         statements = [statement for _, statement in placed]
-        prelude = [
-            *_PRELUDE,
-            *(f"{name} = {name}" for name in lookups.builtins_used(statements) if name in free),
-        ]
+        prelude = list(_PRELUDE)
+        prelude += [f"{name} = {name}" for name in lookups.builtins_used(statements) if name in free]
         if specialise:
             prelude += lookups.RUNTIME.splitlines()
             classes = {s: names[0].name for _, s, names in self._statements if isinstance(s, ast.ClassDef)}
@@ -165,8 +164,8 @@ class Program:
         elif origin is None and alias.name in self._foreign:
             meaning = self._foreign[alias.name]
         elif linked:
-            single = ast.parse(f"from {origin} " * bool(origin) + f"import {alias.name}").body[0]
-            self._statements.append((module, ast.copy_location(single, statement), [module.ahead[name]]))
+            [single] = parsed(f"from {origin} " * bool(origin) + f"import {alias.name}", statement)
+            self._statements.append((module, single, [module.ahead[name]]))
             if origin is None:
                 self._foreign[alias.name] = module.ahead[name]
         if isinstance(meaning, str) and meaning != name:
@@ -192,22 +191,12 @@ class Program:
 def _only_defines(statement: ast.stmt) -> bool:
     match statement:
         case ast.FunctionDef():
-            marks = {ast.unparse(mark) for mark in statement.decorator_list}
             plain = all(isinstance(default, ast.Constant) for default in statement.args.defaults)
-            return (
-                plain
-                and not statement.args.kw_defaults
-                and marks <= {"micropython.native", "micropython.viper"}
-            )
+            return plain and not statement.args.kw_defaults and marks(statement) <= _EMITTERS
         case ast.ClassDef(body=body, bases=bases, keywords=[], decorator_list=[]):
-            members = (
-                _only_defines(m) or isinstance(getattr(m, "value", None), ast.Constant | ast.UnaryOp)
-                for m in body
-            )
-            calls = any(
-                isinstance(node, ast.Call) for m in body if isinstance(m, ast.Assign) for node in ast.walk(m)
-            )
-            return all(members) and not calls and all(isinstance(base, ast.Name) for base in bases)
+            values = [member for member in body if not _only_defines(member)]
+            plain = all(isinstance(getattr(v, "value", None), ast.Constant | ast.UnaryOp) for v in values)
+            return plain and not nodes_in(values, ast.Call) and all(isinstance(b, ast.Name) for b in bases)
     return False
 
 
@@ -217,7 +206,7 @@ def _checked(module: Module, tree: ast.Module) -> list[ast.stmt]:
         if isinstance(node, _UNSUPPORTED) or getattr(node, "attr", "") in _LOST_ATTRIBUTES:
             module.refuse(node, f"this is outside the subset: {ast.unparse(node).splitlines()[0]}")
         annotation = getattr(node, "annotation", None) or getattr(node, "returns", None)
-        if annotation and any(isinstance(part, ast.Call) for part in ast.walk(annotation)):
+        if annotation and nodes_in([annotation], ast.Call):
             module.refuse(annotation, "annotations are removed, so they may call nothing")
     body = stripped(tree)
     for statement in body:
@@ -247,7 +236,7 @@ def _constant(module: Module, statement: ast.stmt) -> int | None:
     return None
 
 
-def _binding(statement: ast.stmt, variables: list[Variable], taken: set[str]) -> Iterator[ast.stmt]:
+def _binding(statement: ast.stmt, variables: list[Variable], taken: set[str]) -> list[ast.stmt]:
     """The statement, made to bind its variables' new names. A definition keeps its own `__name__`."""
     before = after = ""
     match statement, variables:
@@ -256,6 +245,4 @@ def _binding(statement: ast.stmt, variables: list[Variable], taken: set[str]) ->
         case ast.FunctionDef(old) | ast.ClassDef(old), [Variable(new)] if new != old:
             before = f"__saved = {old}" * (old in taken)
             after = f"{new} = {old}; " + (f"{old} = __saved" if before else f"del {old}")
-    yield from (ast.copy_location(part, statement) for part in ast.parse(before).body)
-    yield statement
-    yield from (ast.copy_location(part, statement) for part in ast.parse(after).body)
+    return [*parsed(before, statement), statement, *parsed(after, statement)]

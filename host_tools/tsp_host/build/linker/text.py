@@ -1,7 +1,11 @@
 """Removes from a module what only people and type checkers read, and turns statements back into lines."""
 
 import ast
+from collections.abc import Iterable
+from typing import TypeVar
 
+_Node = TypeVar("_Node", bound=ast.AST)
+HOT, VIPER = {"hot", "micropython.native"}, {"viper", "micropython.viper"}  # before and after linking
 _VIPER_TYPES = ("int", "uint", "bool", "ptr8", "ptr32")
 
 
@@ -47,12 +51,28 @@ class _Stripper(ast.NodeTransformer):
         return self.generic_visit(node)
 
 
+def nodes_in(trees: Iterable[ast.AST], kind: type[_Node]) -> list[_Node]:
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
+
+
+def marks(function: ast.FunctionDef) -> set[str]:
+    return {ast.unparse(mark) for mark in function.decorator_list}
+
+
 def is_viper(function: ast.FunctionDef) -> bool:
-    return any(ast.unparse(mark) in ("viper", "micropython.viper") for mark in function.decorator_list)
+    return bool(marks(function) & VIPER)
 
 
 def arguments(function: ast.FunctionDef | ast.Lambda) -> list[ast.arg]:
     return [node for node in ast.iter_child_nodes(function.args) if isinstance(node, ast.arg)]
+
+
+def parsed(source: str, place: ast.stmt) -> list[ast.stmt]:
+    """Statements that a traceback places at `place`."""
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        ast.copy_location(node, place)
+    return tree.body
 
 
 def unparse(tree: ast.AST) -> str:
