@@ -73,7 +73,10 @@ def runtime_files(description: Description, config: NodeConfig) -> dict[str, byt
     # Blocks load this only for a downstream node, and it would bring a whole master along.
     modules = source_files(named, without | {"tsp_node.logic.far"}.difference(named))
     files = {f"lib/{name}": source for name, source in modules.items()}
-    applications = _applications(description)
+    applications = {
+        f"{APPLICATIONS}/{name}": source.decode("utf-8-sig").encode()
+        for name, source in application_files(description).items()
+    }
     values = {
         # First on the path, so that no stray copy hides them.
         "folders": ["/lib", *[f"/{APPLICATIONS}"] * bool(applications)],
@@ -106,8 +109,3 @@ def _refuse_safe_high(description: Description) -> None:
                 f"{description.path}: {output.name} is safe when its pin is high, but Blinka starts every "
                 "output low, which would switch it on; invert it in hardware"
             )
-
-
-def _applications(description: Description) -> dict[str, bytes]:
-    files = application_files(description)
-    return {f"{APPLICATIONS}/{name}": source.decode("utf-8-sig").encode() for name, source in files.items()}

@@ -30,7 +30,6 @@ WITH_THUMB = VIPER_ONLY | {
     "tsp_node.sha256_viper": "from .sha256_thumb import compress",
     "tsp_safety.layout": "from tsp_node.layout_viper import get, put",
 }
-_PROBE = [PROBE]  # a file of its own, which the node loads on demand
 
 
 def board_files(description: Description, config: NodeConfig | None = None) -> dict[str, bytes]:
@@ -52,10 +51,10 @@ def board_files(description: Description, config: NodeConfig | None = None) -> d
     firmware = compile_module("tsp_node", firmware_source(config), arch)
     files["lib/tsp_node/__init__.mpy"] = with_code_table(firmware) if arch in ESP32_ARCHS else firmware
     files["lib/tsp_node/probe.mpy"] = compile_module("probe", probe_source(), arch)
-    if application_files(description):
+    if applications := application_files(description):
         stand_in = source_path("tsp_node.application_machine").read_text("utf-8")
         files["lib/tsp_node/application_machine.mpy"] = compile_module("machine", stand_in, arch)
-    for name, source in application_files(description).items():
+    for name, source in applications.items():
         text = source.decode("utf-8-sig")
         files[f"{APPLICATIONS}/{name.removesuffix('.py')}.mpy"] = compile_module(name, text, arch)
     return files | {"main.py": main_py(config), FILE: encode(config)}
@@ -68,7 +67,7 @@ def firmware_source(config: NodeConfig) -> str:
 
 def probe_source() -> str:
     """The timing probe, which a linked firmware loads when it is asked to."""
-    return link(_PROBE, VIPER_ONLY, alone=True)
+    return link([PROBE], VIPER_ONLY, alone=True)
 
 
 def source_traceback(text: str, files: Mapping[str, bytes]) -> str:
@@ -80,7 +79,7 @@ def source_traceback(text: str, files: Mapping[str, bytes]) -> str:
     @functools.cache
     def lines(name: str) -> list[tuple[str, int, str]]:
         if name == "probe":
-            return linked_lines(_PROBE, VIPER_ONLY, alone=True)
+            return linked_lines([PROBE], VIPER_ONLY, alone=True)
         try:
             config = json.loads(files[FILE].partition(b"\n")[2])
             return linked_lines(all_modules(config), _substitutes(config), specialise=_is_arm(config))

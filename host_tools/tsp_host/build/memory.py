@@ -9,8 +9,8 @@ from collections.abc import Callable
 from ..description import Connection, Description
 from ..description.application_imports import application_files
 from ..errors import InputError
+from .code_table import machine_code
 from .config.node import encode, named_modules, node_config
-from .esp32_memory import esp32_shortage
 from .files import board_files
 
 
@@ -61,6 +61,7 @@ _MOST_PER_MODULE = 30_000  # of those that a configuration names, with what they
 _COMPILER = 35_000  # CircuitPython compiles the firmware on the board
 _PER_SOURCE_BYTE = 0.76  # once it is compiled there
 _MOST_PER_APPLICATION_BYTE = 2  # of its source. What it allocates as it runs is not known
+_PER_BYTECODE_BYTE = 2.3  # on an ESP32, of all but machine code once loaded; with 8 % to spare
 
 
 def data_bytes(description: Description) -> int:
@@ -97,7 +98,7 @@ def shortage(description: Description) -> str | None:
     data = data_bytes(description)
     try:
         if "machine_code_kb" in description.board.facts and description.runtime == "micropython":
-            return esp32_shortage(description, data)
+            return _esp32_shortage(description, data)
         code = _most_code_bytes(description)
         if data + code > heap:  # only then is the exact size worth a build
             code = code_bytes(description)
@@ -117,3 +118,30 @@ def _most_code_bytes(description: Description) -> int:
     modules = set(named_modules(node_config(description)))
     application = sum(map(len, application_files(description).values()))
     return min(_MOST_PER_MODULE * len(modules), _MOST_CODE) + _MOST_PER_APPLICATION_BYTE * application
+
+
+def code_sizes(description: Description) -> tuple[int, int]:
+    """Return the code's bytes in an ESP32's heap, and outside it. Raises `InputError` as a build does."""
+    files = board_files(description)
+    compiled = [files[name] for name in files if name.endswith(".mpy") and not name.endswith("/probe.mpy")]
+    outside = sum(len(code) for file in compiled for code in machine_code(file))
+    return int(_PER_BYTECODE_BYTE * (sum(map(len, compiled)) - outside)), outside
+
+
+def _esp32_shortage(description: Description, data: int) -> str | None:
+    """Say why the node would leave an ESP32's own system, ESP-IDF, less than 30 kB for its network stack.
+
+    Machine code lies outside MicroPython's heap there, and both come out of ESP-IDF's memory. The heap starts
+    at 56 kB and doubles. If it grew once more it would take nearly all that is left, so `heap_kb` is that
+    second size, and `machine_code_kb` what fits beside it. Both were read from the emulated official images.
+    """
+    facts = description.board.facts
+    in_heap, outside = code_sizes(description)
+    needs = ("memory", in_heap + data, "heap_kb"), ("machine code", outside, "machine_code_kb")
+    for what, size, key in needs:
+        if size > 1000 * facts[key]:
+            return (
+                f"the node will not fit: it needs about {size // 1000:,} kB of {what}, and more than "
+                f"{facts[key]} kB leaves ESP-IDF less than 30 kB; split it, or use an RP2040 or RP2350"
+            )
+    return None

@@ -9,15 +9,15 @@ from .application_imports import application_files, parsed
 from .model import Connection, Description
 from .table import Table, suggest
 
+_CLASS = '"module:Class", with module.py beside this file'
+
 
 def read_application(table: Table) -> str | None:
     """Return "echo", "module:Class" or None. Raises `InputError` if the class cannot be found."""
     name = table.text("application", None)
     if name is None or name.lower() == "echo":
         return name and "echo"
-    module, wanted = _class_name(table, "application", '"echo" or "module:Class"').split(":")
-    if not (file := table.path.parent / f"{module}.py").is_file():
-        raise table.error("application", f"{file.name} is missing; put it beside this file")
+    file, wanted = python_file(table, "application", f'"echo" or {_CLASS}')
     try:
         classes = _classes(file)
     except (OSError, SyntaxError, ValueError, RecursionError) as error:
@@ -31,13 +31,21 @@ def read_devices(table: Table, connections: Sequence[Connection]) -> tuple[tuple
     """Return each bus in `[sim] devices` with the class that models what is on it. Raises `InputError`."""
     table.allow(*(bus.name for c in connections for bus in c.application_pins if len(bus.pins) > 1))
     # Only a simulation needs the files, so a master may be without them.
-    return tuple((bus, _class_name(table, bus, '"module:Class"')) for bus in table.values)
+    return tuple((bus, _reference(table, bus, _CLASS)) for bus in table.values)
 
 
-def _class_name(table: Table, key: str, wanted: str) -> str:
+def python_file(table: Table, key: str, wanted: str) -> tuple[Path, str]:
+    """Return the file and the name that "module:name" stands for. Raises `InputError` if there is no file."""
+    module, name = _reference(table, key, wanted).split(":")
+    if not (file := table.path.parent / f"{module}.py").is_file():
+        raise table.error(key, f"{file.name} is missing; put it beside this file")
+    return file, name
+
+
+def _reference(table: Table, key: str, wanted: str) -> str:
     name: str = table.text(key)
     if not re.fullmatch(r"[A-Za-z_]\w*:[A-Za-z_]\w*", name, re.ASCII):
-        raise table.error(key, f"must be {wanted}, with module.py beside this file")
+        raise table.error(key, f"must be {wanted}")
     return name
 
 

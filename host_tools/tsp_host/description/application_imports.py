@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..errors import InputError
@@ -83,9 +83,7 @@ class _Sources:
                 inner = [n for n in ast.iter_child_nodes(node) if not isinstance(n, ast.expr)]
                 yield from self._in_all(inner, path)
 
-    def _in_all(
-        self, nodes: "list[ast.stmt] | list[ast.ExceptHandler] | list[ast.AST]", path: str
-    ) -> list[str]:
+    def _in_all(self, nodes: Iterable[ast.AST], path: str) -> list[str]:
         return [problem for node in nodes for problem in self._problems(node, path)]
 
     def _import(self, module: str, place: str) -> Iterator[str]:

@@ -2,18 +2,12 @@
 
 from dataclasses import dataclass
 
-from .pins import Pins
-from .spi import spi_bus
+from .pins import SPI_PINS, Pins, spi_bus
 from .table import Table
 from .wiring import STATEMENT
 
 _EXAMPLE = 'a list like [{ name = "fan", output = 6 }, { name = "meter", sda = 4, scl = 5 }]'
-_KINDS = {
-    "output": ("output",),
-    "input": ("input",),
-    "i2c": ("sda", "scl"),
-    "spi": ("sck", "mosi", "miso", "cs"),
-}
+_KINDS = {"output": ("output",), "input": ("input",), "i2c": ("sda", "scl"), "spi": SPI_PINS}
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,10 @@ class Argument:
         """Whether it names levels."""
         return self.kind not in ("outputs", "time", "flag")
 
+    def levels(self, value: Any) -> tuple[Any, ...]:
+        """The levels that it is given, be they one, several or none."""
+        return () if value is None else tuple(value) if self.kind.endswith("s") else (value,)
+
 
 @dataclass(frozen=True)
 class BlockType:
@@ -62,16 +66,14 @@ class BlockType:
 _ASKING = {"asking": "asking"}
 _OUTPUTS = Argument("outputs", "outputs", None)
 _NO_OUTPUTS = Argument("outputs", "outputs", ())
+_INPUTS = Argument("inputs", "inputs")
 _ENABLE = Argument("enable", "enable")
+_OPTIONAL_ENABLE = Argument("enable", "enable", None)
 _RESET = Argument("reset", "reset")
+_OPTIONAL_RESET = Argument("reset", "reset", None)
 _AT_START = Argument("reset_at_start", "flag", True)
-_STOP = (
-    Argument("inputs", "inputs"),
-    _OUTPUTS,
-    Argument("reset", "reset", None),
-    _AT_START,
-    Argument("reset_after_stop", "flag", True),
-)
+_WITHIN = Argument("within", "time")
+_STOP = (_INPUTS, _OUTPUTS, _OPTIONAL_RESET, _AT_START, Argument("reset_after_stop", "flag", True))
 
 TYPES = {
     "reset": BlockType(
@@ -98,7 +100,7 @@ TYPES = {
             Argument("feedback", "inputs"),
             Argument("closed_reads", "flag"),
             _ENABLE,
-            Argument("within", "time"),
+            _WITHIN,
             _RESET,
             _AT_START,
             _NO_OUTPUTS,
@@ -108,18 +110,13 @@ TYPES = {
     ),
     "two_hand": BlockType(
         "two_hand:TwoHand",
-        (
-            Argument("left", "button"),
-            Argument("right", "button"),
-            Argument("enable", "enable", None),
-            _NO_OUTPUTS,
-        ),
+        (Argument("left", "button"), Argument("right", "button"), _OPTIONAL_ENABLE, _NO_OUTPUTS),
         ("not enabled", "ready", "waiting for the other hand", "both pressed", "release both"),
         {},
     ),
     "delayed_stop": BlockType(
         "delayed_stop:DelayedStop",
-        (_ENABLE, _OUTPUTS, Argument("delay", "time", most_us=600_000_000), Argument("reset", "reset", None)),
+        (_ENABLE, _OUTPUTS, Argument("delay", "time", most_us=600_000_000), _OPTIONAL_RESET),
         ("off", "running", "braking"),
         {"run": "running", "power": "power"} | _ASKING,
         waiting="waiting for a new start",
@@ -142,7 +139,7 @@ TYPES = {
         "mode_selector:ModeSelector",
         (
             Argument("modes", "buttons"),
-            Argument("within", "time"),
+            _WITHIN,
             Argument("confirm", "button", None),
             Argument("unlocked", "input", None),
             _RESET,
@@ -154,19 +151,26 @@ TYPES = {
     ),
     "enabling_switch": BlockType(
         "enabling_switch:EnablingSwitch",
-        (
-            Argument("middle", "button"),
-            Argument("not_panic", "input"),
-            Argument("enable", "enable", None),
-            _RESET,
-            _OUTPUTS,
-        ),
+        (Argument("middle", "button"), Argument("not_panic", "input"), _OPTIONAL_ENABLE, _RESET, _OUTPUTS),
         ("enabled", "not enabled", "released", "panic", "held too early", "back from panic", "let go"),
         _ASKING,
     ),
-    "all": BlockType("combine:All", (Argument("inputs", "inputs"),), ("off", "on"), {}),
-    "any": BlockType("combine:AnyOf", (Argument("inputs", "inputs"),), ("off", "on"), {}),
+    "all": BlockType("combine:All", (_INPUTS,), ("off", "on"), {}),
+    "any": BlockType("combine:AnyOf", (_INPUTS,), ("off", "on"), {}),
     "not": BlockType("combine:Not", (Argument("input", "input"),), ("off", "on"), {}),
+}
+
+# For each type of block, the arguments without which its own result is never live.
+NEEDS = {
+    "emergency_stop": ("inputs",),
+    "guard": ("inputs",),
+    "all": ("inputs",),
+    "two_channels": ("first", "second"),
+    "two_hand": ("left", "right", "enable"),
+    "device_monitor": ("enable",),
+    "delayed_stop": ("enable",),
+    "guard_locking": ("closed", "locked"),
+    "enabling_switch": ("middle", "not_panic", "enable"),
 }
 
 
@@ -183,14 +187,8 @@ def checked(type: BlockType, title: str, given: Mapping[str, Any]) -> dict[str, 
         elif argument.kind == "time":
             value = time_us(argument.name, value, argument.least_us, argument.most_us)
         values[argument.name] = value
-    levels = [
-        level
-        for a in type.arguments
-        if a.kind.startswith(("input", "button")) and values[a.name] is not None
-        for level in (values[a.name] if a.kind.endswith("s") else [values[a.name]])
-    ]
-    if any(argument.kind.startswith(("input", "button")) for argument in type.arguments):
-        distinct(title, levels)
+    if inputs := [argument for argument in type.arguments if argument.kind.startswith(("input", "button"))]:
+        distinct(title, [level for a in inputs for level in a.levels(values[a.name])])
     if "modes" in values and not 2 <= len(values["modes"]) <= MOST_MODES:
         raise InputError(f"{title} takes 2 to {MOST_MODES} modes, not {len(values['modes'])}")
     if values.get("longest", 1) <= values.get("shortest", 0):
@@ -219,10 +217,6 @@ def time_us(name: str, value: object, least_us: int, most_us: int) -> int:
     if not isinstance(value, str):
         raise InputError(f'{name} takes a time with its unit, like "300ms", not {show(value)}')
     try:
-        us = parse_time(value)
+        return parse_time(value, least_us, most_us)
     except ValueError as error:
         raise InputError(f"{name} = {show(value)} {error}") from None
-    if not least_us <= us <= most_us:
-        limits = f"{format_time(least_us)} to {format_time(most_us)}"
-        raise InputError(f"{name} = {show(value)} is out of range; use {limits}")
-    return us

@@ -95,7 +95,7 @@ def _check_own(board: Table) -> None:
     board.list_of("links", str, 'names, like ["usb", "uart"]')
     for key in "relays", "no_pull":
         board.list_of(key, int, "the numbers of pins, like [14, 13]")
-    for run in board.tables("runs", "written with double brackets, [[runs]]"):
+    for run in board.tables("runs"):
         run.allow("runtime", "ran_on", "what_ran", "never_ran")
         for key in "runtime", "ran_on", *run.values:
             run.get(key, str, "text in quotes")

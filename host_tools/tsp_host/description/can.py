@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
-from .can_identifiers import check_identifiers, read_pair
-from .spi import SPI_PINS, claim_wiring, spi_bus
+from .can_identifiers import LAST_STANDARD, can_routes, check_identifiers, is_raw, read_pair
+from .pins import SPI_PINS, Pins, claim_wiring, spi_bus
 from .table import Table, show
 from .wiring import STATEMENT
 
 if TYPE_CHECKING:
     from .model import Description
-    from .pins import Pins
 
 BITRATES = (10_000, 1_000_000)
 USUAL_RATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 1_000_000)
@@ -69,7 +68,7 @@ class CanSpec:
         return -(-((80 if extended else 55) + 10 * size) * 1_000_000 // self.bitrate)
 
 
-def read_can(table: Table, pins: "Pins") -> dict[str, Any]:
+def read_can(table: Table, pins: Pins) -> dict[str, Any]:
     facts = pins.board.facts
     fitted = facts.get("can", {})  # what is soldered to the board
     controller = table.choice("controller", _CONTROLLERS, fitted.get("controller", "mcp2515"))
@@ -108,6 +107,25 @@ def check_can(table: Table, description: "Description") -> None:
     if runtime != description.runtime and _is_real(description.board.facts):
         raise table.table("link").error("controller", f'needs runtime = "{runtime}"')
     check_identifiers(table, description)
+
+
+def can_busy(description: "Description") -> float:
+    """The share of the bus that the node's cycle takes at most."""
+    spec, busy = description.link.can, 0.0
+    for c, route in zip(description.connections, can_routes(description), strict=False):
+        extended = max(route.request, route.answer) > LAST_STANDARD
+        us = sum(packet_us(spec, size or 0, extended) for size in (route.request_size, route.answer_size))
+        busy += us * (2 if c.response_us else 1) / c.cycle_us
+    return busy
+
+
+def packet_us(spec: CanSpec, size: int, extended: bool) -> int:
+    """The longest that a packet occupies the bus, with the flow control that an MCP2515 asks for."""
+    if is_raw(size):
+        return spec.frame_us(size, extended)
+    consecutive = size // 7
+    flow_controls = (consecutive + 1) // 2
+    return (1 + consecutive) * spec.frame_us(8, extended) + flow_controls * spec.frame_us(3, extended)
 
 
 def mcp2515_timing(crystal: int, bitrate: int) -> list[int] | None:

@@ -7,11 +7,11 @@ from tsp.end import LONGEST_US, OPEN_TIMEOUT_UNIT_US, WATCHDOG_UNIT_US
 from .application import read_application
 from .application_pins import read_application_pins
 from .can_identifiers import read_pair
+from .channel import KEYS as SUPERVISION_KEYS
+from .channel import read_channels
 from .model import Connection, Output
 from .pins import Pins
 from .supervision import bits_of
-from .supervision_keys import KEYS as SUPERVISION_KEYS
-from .supervision_keys import read_channels
 from .table import Table
 from .value import NUMBER_BYTES
 from .value_keys import read_values
@@ -40,8 +40,7 @@ def read_connection(table: Table, pins: Pins, can_guard: bool, blocks: int | Non
     outputs, inputs, supervision = read_channels(table, pins, values, blocks is not None)
     bits = bits_of(outputs, inputs, supervision.interlock)
     guarded = table.choice("guard", ("best", "software"), "best") == "best" and can_guard
-    if "corrupt_window" in table and "max_corrupt" not in table:
-        raise table.error("corrupt_window", "has no effect alone; add max_corrupt")
+    limited = table.has("max_corrupt", "corrupt_window")
     output_bytes = _length(table, "output", bits.in_request, longest)
     after_bits = NUMBER_BYTES * len(values) + ((blocks or 0) + 1) // 2
     commanded, followers = ([o.pin for o in outputs if bool(o.follows) == which] for which in (False, True))
@@ -58,7 +57,7 @@ def read_connection(table: Table, pins: Pins, can_guard: bool, blocks: int | Non
         application=read_application(table),
         application_pins=read_application_pins(table, pins),
         safe_bytes=_safe_bytes(table, output_bytes, outputs, bits.in_request),
-        max_corrupt=table.integer("max_corrupt", 0, 1000, None),
+        max_corrupt=table.integer("max_corrupt", 0, 1000) if limited else None,
         corrupt_window_us=table.time("corrupt_window", 1000, LONGEST_US, 1_000_000),
         state_machine=pins.state_machine(table, commanded) if guarded else None,
         followers_machine=pins.state_machine(table, followers) if guarded else None,

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from .channel import KEYS as SUPERVISION_KEYS
 from .link import LinkSpec, read_link
 from .model import Connection, Description, Downstream
 from .pins import Pins
-from .supervision_keys import KEYS as SUPERVISION_KEYS
 from .table import Table, read_table, show
 from .wiring import STATEMENT
 
@@ -44,7 +44,7 @@ def routed(
     table: Table, near: Connection, downstream: Downstream | None, taken: set[int | None]
 ) -> Connection:
     """`near` with the channels of the connection that its `route` names. `taken` are the routes so far."""
-    ids = [connection.id for connection in downstream.node.connections] if downstream else []
+    ids = downstream.by_id if downstream else {}
     if downstream and near.id in ids:
         raise table.error(
             "id", f"is used by {downstream.node.name} too; an ID is unique in the whole network"
@@ -54,7 +54,7 @@ def routed(
     if not downstream:
         raise table.error("route", "leads nowhere; add [downstream] with node, tx and rx")
     if (route := table.integer("route", 1, 65534)) not in ids:
-        raise table.error("route", f"is no connection of {downstream.node.name}; it has {show(ids)}")
+        raise table.error("route", f"is no connection of {downstream.node.name}; it has {show(list(ids))}")
     if route in taken:
         raise table.error("route", "is routed already; a connection has one master")
     table.refuse(_TAKEN_OVER, f"does not go with route, which takes it from {downstream.node.path.name}")

@@ -7,10 +7,8 @@ from tsp_node.config_types import WifiConfig
 
 from ..errors import InputError
 from .board import W5500_PINS
-from .key_source import KeySource, read_source
-from .keys import read_password
-from .pins import Pins
-from .spi import SPI_PINS, claim_wiring, spi_bus
+from .keys import KeySource, read_password, read_source
+from .pins import SPI_PINS, Pins, claim_wiring, spi_bus
 from .table import Table
 
 _WIFI_KEYS = ("ssid", "password_file", "password_env", "country")

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 
 from ..errors import InputError
 from .can import CanSpec
-from .key_source import KEYS, KeySource, read_key_source
+from .keys import KEYS, KeySource, read_key_source
 from .link_kind import LINK_KINDS, LinkKind, link_kind
 from .pins import Pins
 from .table import Table, show

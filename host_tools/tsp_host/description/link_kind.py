@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import ExitStack
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -18,7 +19,7 @@ from tsp_node.config_types import LinkConfig, NodeConfig
 
 from ..errors import InputError
 from .board import Board
-from .key_source import KEYS
+from .keys import KEYS
 from .pins import Pins
 from .table import Table
 from .wiring import STATEMENT
@@ -35,11 +36,12 @@ LINK_KINDS = {
     "can": "tsp_host.links.kinds.can:Can",
     "rs485": "tsp_host.links.kinds.serial:Rs485",
 }
+_resolve = cache(resolve_name)  # each use of `LinkSpec.kind` comes here
 
 
 def link_kind(name: str) -> type[LinkKind]:
     """Return the class for a description's `type`. Raises `KeyError` if `LINK_KINDS` has none."""
-    kind: type[LinkKind] = resolve_name(LINK_KINDS[name])
+    kind: type[LinkKind] = _resolve(LINK_KINDS[name])
     return kind
 
 

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Any
 
-from .block_types import TYPES, Argument, BlockType
+from .block_types import NEEDS, TYPES, Argument, BlockType
 
 IMPLIED = "="  # is in the name of a block that an argument implies, and in no name from a file
 
@@ -33,8 +33,7 @@ class BlockSpec:
     @property
     def reads(self) -> dict[str, tuple[str, ...]]:
         """By argument, the names of the levels that it reads."""
-        named = ((argument.name, value) for argument, value in self.given if argument.reads)
-        return {key: (value,) if isinstance(value, str) else value or () for key, value in named}
+        return {argument.name: argument.levels(value) for argument, value in self.given if argument.reads}
 
     @property
     def levels(self) -> list[str]:
@@ -114,6 +113,16 @@ class Logic:
                 found[name] = block
                 waiting += block.levels if block else []
         return found
+
+    def needed_inputs(self, levels: Iterable[str]) -> set[str]:
+        """The inputs that must be live for all these levels to be, so a node can act ahead of the turn."""
+        needed, waiting = set(), list(levels)
+        while waiting:
+            block = self.makers.get(level := waiting.pop())
+            if level not in needed and block and (level == block.name or block.results[level] == "running"):
+                waiting += [name for argument in NEEDS.get(block.type, ()) for name in block.reads[argument]]
+            needed.add(level)
+        return needed - self.makers.keys()
 
     def delays(self, gate: GateSpec) -> list[str]:
         """The delayed stops whose power an output depends on. A lamp may do as it likes meanwhile."""

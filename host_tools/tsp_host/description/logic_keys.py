@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InputError
 from .block_types import TYPES, Argument, checked
 from .logic import IMPLIED, BlockSpec, GateSpec, Logic
+from .model import Input, Output
 from .table import REQUIRED, Table, show, suggest
-
-if TYPE_CHECKING:
-    from .model import Input, Output
 
 GATE_KEYS = ("enable", "follows", "blink")
 _NAMES = 'a name, or a list like ["stop", "door"]'
@@ -27,27 +25,23 @@ def read_gate(table: Table, output: str, indicator: bool) -> GateSpec | None:
         return None
     if not (levels := _names(table, keys[0])):
         raise table.error(keys[0], "is empty; name at least one block, or remove it")
-    flag = isinstance(table.values.get("blink", False), bool)
-    blink_us = 1_000_000 * table.flag("blink") if flag else table.time("blink", 100_000, 10_000_000)
+    blink_us = table.flag_or_time("blink", 100_000, 10_000_000, 1_000_000)
     return GateSpec(output, levels, keys == ["follows"], indicator, blink_us)
 
 
 class LogicReader:
-    """`inputs` and `outputs` have each channel that the file may name, with its one proper name."""
+    """`channels` has each channel that the file may name, with its one proper name."""
 
-    def __init__(
-        self, inputs: "Mapping[str, tuple[str, Input]]", outputs: "Mapping[str, tuple[str, Output]]"
-    ) -> None:
-        self._inputs, self._outputs = inputs, outputs
+    def __init__(self, channels: Mapping[str, tuple[str, Input | Output]]) -> None:
+        self._inputs = {name: c for name, (_, c) in channels.items() if isinstance(c, Input)}
+        self._outputs = {name: (proper, c) for name, (proper, c) in channels.items() if isinstance(c, Output)}
         self._blocks: dict[str, BlockSpec] = {}
-        self._levels = {name: proper for name, (proper, _) in inputs.items()}
+        self._levels = {name: channels[name][0] for name in self._inputs}
         self.tables: dict[str, Table] = {}  # by block
 
-    def read(self, file: Table, gates: Sequence[tuple[Table, GateSpec]], most: int) -> Logic:
+    def read(self, file: Table, gates: Sequence[tuple[Table, GateSpec]] = ()) -> Logic:
         """`gates` are those of the outputs' own tables. Raises `InputError` with the place and the cause."""
-        tables = file.tables("block", "written with double brackets, [[block]]")
-        if len(tables) > most:
-            raise file.error("block", f"there are {len(tables)} blocks, and {most} is the most")
+        tables = file.tables("block")
         for table in tables:
             if self.tables.setdefault(table.name(), table) is not table:
                 raise table.error("name", "is used twice; rename one")
@@ -63,9 +57,9 @@ class LogicReader:
 
     def _output_tables(self, file: Table) -> list[tuple[Table, GateSpec]]:
         gates = []
-        for table in file.tables("output", "written with double brackets, [[output]]"):
+        for table in file.tables("output"):
             table.allow("name", *GATE_KEYS)
-            name, output = self._output(table, "name", table.text("name"))
+            name, output = table.look_up("name", table.text("name"), self._outputs, "an output")
             if output.follows:
                 raise table.error("name", "follows blocks on its own node, so nothing else can drive it")
             if not (gate := read_gate(table, name, output.indicator)):
@@ -107,7 +101,9 @@ class LogicReader:
         if kind == "time":
             return f"{table.time(key, argument.least_us, argument.most_us)}us"
         if kind == "outputs":
-            return tuple(self._output(table, key, name)[0] for name in _names(table, key))
+            return tuple(
+                table.look_up(key, name, self._outputs, "an output")[0] for name in _names(table, key)
+            )
         if kind in ("inputs", "buttons"):
             return tuple(self._level(table, key, name, kind == "buttons") for name in _names(table, key))
         if kind == "enable":
@@ -143,14 +139,9 @@ class LogicReader:
             else:
                 problem = f"is neither an input nor a block; {suggest(name, self._levels)}"
             raise table.error(key, f"{show(name)} {problem}")
-        if button and name in self._inputs and self._inputs[name][1].safe:
+        if button and name in self._inputs and self._inputs[name].safe:
             raise table.error(key, f"the button {show(name)} has safe = true; use invert = true instead")
         return self._levels[name]
-
-    def _output(self, table: Table, key: str, name: str) -> "tuple[str, Output]":
-        if name not in self._outputs:
-            raise table.error(key, f"{show(name)} is not an output; {suggest(name, self._outputs)}")
-        return self._outputs[name]
 
     def _with_outputs(self, logic: Logic) -> Logic:
         """Each block watches the outputs that depend on it, lamps aside, and any more that it names."""

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -94,16 +94,17 @@ class Connection:
     corrupt_window_us: int
     state_machine: int | None  # of the PIO, which guards the outputs
     can_ids: tuple[int, int] | None = None  # to the node and back, if not the usual ones
-    supervision: Supervision = field(default=Supervision(), kw_only=True)
-    route: int | None = field(default=None, kw_only=True)  # the connection downstream that has the channels
-    route_times_us: tuple[int, ...] = field(default=(), kw_only=True)  # its timers, which the gateway stores
-    route_application: str | None = field(default=None, kw_only=True)  # and its application
-    values: tuple[Value, ...] = field(default=(), kw_only=True)
-    application_pins: tuple[ApplicationPins, ...] = field(default=(), kw_only=True)
-    safe_bytes: tuple[int, ...] = field(default=(), kw_only=True)  # of the request, beside its channels
-    logic: Logic | None = field(default=None, kw_only=True)  # of the node that has its pins
-    shows_blocks: bool = field(default=False, kw_only=True)  # its answer has the states of those blocks
-    followers_machine: int | None = field(default=None, kw_only=True)  # guards the outputs that follow them
+    _: KW_ONLY
+    supervision: Supervision = field(default=Supervision())
+    route: int | None = None  # the connection downstream that has the channels
+    route_times_us: tuple[int, ...] = ()  # its timers, which the gateway stores
+    route_application: str | None = None  # and its application
+    values: tuple[Value, ...] = ()
+    application_pins: tuple[ApplicationPins, ...] = ()
+    safe_bytes: tuple[int, ...] = ()  # of the request, beside its channels
+    logic: Logic | None = None  # of the node that has its pins
+    shows_blocks: bool = False  # its answer has the states of those blocks
+    followers_machine: int | None = None  # guards the outputs that follow them
 
     @property
     def commanded(self) -> tuple[Output, ...]:
@@ -249,10 +250,10 @@ class Downstream:
     node: "Description"
 
     def connection(self, id: int) -> Connection:
-        return self._by_id[id]
+        return self.by_id[id]
 
     @cached_property
-    def _by_id(self) -> dict[int, Connection]:
+    def by_id(self) -> dict[int, Connection]:
         return {connection.id: connection for connection in self.node.connections}
 
 
@@ -270,10 +271,11 @@ class Description:
     target_sil: int | None
     bit_error_probability: float
     wires: tuple[tuple[int, int], ...]  # from an output pin to an input pin, on a virtual board
-    status_led_pin: int | None = field(default=None, kw_only=True)
-    downstream: Downstream | None = field(default=None, kw_only=True)
-    devices: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)  # a bus, and its model's class
-    pin_hazards: tuple[str, ...] = field(default=(), kw_only=True, compare=False)  # see `wiring`
+    _: KW_ONLY
+    status_led_pin: int | None = None
+    downstream: Downstream | None = None
+    devices: tuple[tuple[str, str], ...] = ()  # a bus, and its model's class
+    pin_hazards: tuple[str, ...] = field(default=(), compare=False)  # see `wiring`
 
     @property
     def own_connections(self) -> list[Connection]:

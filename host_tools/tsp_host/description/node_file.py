@@ -14,7 +14,7 @@ from .node_logic import count_blocks, with_logic
 from .pins import Pins
 from .runtimes import board_and_runtime, pins_for
 from .supervision import named_pins
-from .table import Source, Table, masked, read_table, show, suggest
+from .table import Source, Table, masked, read_table, show
 from .wiring import STATEMENT
 
 VERSION = 1
@@ -40,7 +40,8 @@ def load(path: Source, runtime: str | None = None) -> Description:
     link = read_link(table.table("link"), pins, runtime)
     pins.radio_is_on = isinstance(link.settings, Wifi) or runtime == "circuitpython"  # which may start it
     downstream = read_downstream(table, pins, link, load)
-    connections = _connections(table, pins, downstream, can_guard=runtime != "blinka")
+    blocks = count_blocks(table)
+    connections = _connections(table, pins, downstream, blocks, can_guard=runtime != "blinka")
     probability = table.get("bit_error_probability", float, "a number like 1e-3", 1e-2)
     if not 0 < probability <= 0.5:
         raise table.error("bit_error_probability", "is out of range; use more than 0 and at most 0.5")
@@ -64,13 +65,13 @@ def load(path: Source, runtime: str | None = None) -> Description:
         devices=read_devices(table.table("sim").table("devices"), connections),
         pin_hazards=tuple(pins.hazards),  # last, when every pin is claimed
     )
-    description = with_logic(table, description)
-    if downstream and not (
-        any(c.route for c in connections) or (description.logic and description.logic.far)
-    ):
-        mend = (
-            f"add route = {downstream.node.connections[0].id} to a connection, or name its inputs in a block"
-        )
+    if blocks is None:
+        table.refuse(["block_watchdog"], "has no effect without a [[block]]; remove it")
+    else:
+        description = with_logic(table, description)
+    logic = description.logic
+    if downstream and not any(c.route for c in connections) and not (logic and logic.far):
+        mend = f"add route = {next(iter(downstream.by_id))} to a connection, or name its inputs in a block"
         raise table.error("downstream", f"is not used; {mend}")
     check_can(table, description)
     link.kind.check(table, description)
@@ -78,18 +79,17 @@ def load(path: Source, runtime: str | None = None) -> Description:
 
 
 def _connections(
-    table: Table, pins: Pins, downstream: Downstream | None, can_guard: bool
+    table: Table, pins: Pins, downstream: Downstream | None, blocks: int | None, can_guard: bool
 ) -> tuple[Connection, ...]:
     connections: dict[int, Connection] = {}
     names: set[str] = set()
     routes: set[int | None] = set()
-    blocks = count_blocks(table)  # the first connection with pins of its own shows their states
-    for entry in table.tables("connection", "written with double brackets, [[connection]]"):
+    for entry in table.tables("connection"):
         if misplaced := entry.values.keys() & set(_KEYS):
             entry.allow(*(entry.values.keys() - {"output"}), "outputs")  # more likely a slip of the pen
             raise entry.error(min(misplaced), "belongs at the top of the file, before any [table]")
         connection = read_connection(entry, pins, can_guard, None if "route" in entry else blocks)
-        blocks = 0 if connection.shows_blocks else blocks
+        blocks = 0 if connection.shows_blocks else blocks  # the first with pins of its own shows them
         connection = routed(entry, connection, downstream, routes)
         routes.add(connection.route)
         if connections.setdefault(connection.id, connection) is not connection:
@@ -121,10 +121,8 @@ def _wires(table: Table, connections: tuple[Connection, ...]) -> tuple[tuple[int
     for wire in table.get("wires", list, wanted, []):
         if not (isinstance(wire, list) and len(wire) == 2 and all(isinstance(end, str) for end in wire)):
             raise table.error("wires", f"must be {wanted}")
-        for name, known, kind in (wire[0], sources, "output"), (wire[1], targets, "input"):
-            if name not in known:
-                raise table.error("wires", f"{show(name)} is not an {kind}; {suggest(name, known)}")
-        if targets[wire[1]] in wires:
+        source = table.look_up("wires", wire[0], sources, "an output")
+        if (target := table.look_up("wires", wire[1], targets, "an input")) in wires:
             raise table.error("wires", f"two wires lead to {show(wire[1])}; remove one")
-        wires[targets[wire[1]]] = sources[wire[0]]
+        wires[target] = source
     return tuple((source, target) for target, source in wires.items())

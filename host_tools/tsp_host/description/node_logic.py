@@ -23,13 +23,11 @@ _SLOW_TYPES = ("guard_locking", "mode_selector", "enabling_switch")
 
 def count_blocks(file: Table) -> int | None:
     """How many blocks a node's file has, as yet unchecked. None if it has no gate either."""
-    blocks = file.tables("block", "written with double brackets, [[block]]")
+    blocks = file.tables("block")
     if len(blocks) > MOST_BLOCKS:
         raise file.error("block", f"there are {len(blocks)} blocks, and a node runs at most {MOST_BLOCKS}")
-    connections = file.tables("connection", "written with double brackets, [[connection]]")
-    outputs = [
-        o for c in connections if isinstance(c.values.get("outputs"), list) for o in c.values["outputs"]
-    ]
+    lists = [connection.values.get("outputs") for connection in file.tables("connection")]
+    outputs = [output for entries in lists if isinstance(entries, list) for output in entries]
     gated = any(isinstance(output, dict) and output.keys() & {"enable", "follows"} for output in outputs)
     return len(blocks) if blocks or gated or file.values.get("output") else None
 
@@ -57,19 +55,13 @@ def places(node: Description, prefix: str = "") -> Iterator[tuple[str, Connectio
 
 def with_logic(file: Table, node: Description) -> Description:
     """Return the node with its blocks. Raises `InputError` with the place and the cause."""
-    if count_blocks(file) is None:
-        if "block_watchdog" in file:
-            raise file.error("block_watchdog", "has no effect without a [[block]]; remove it")
-        return node
     if not node.own_connections:
         raise file.error("block", "needs a [[connection]] without a route, which shows the blocks' states")
     far = list(far_channels(node))
     channels = {name: (proper, channel) for proper, _, _, channel in far for name in (channel.name, proper)}
     channels |= {channel.name: (channel.name, channel) for channel in node.channels()}
-    inputs = {name: (proper, c) for name, (proper, c) in channels.items() if isinstance(c, Input)}
-    outputs = {name: (proper, c) for name, (proper, c) in channels.items() if isinstance(c, Output)}
-    reader = LogicReader(inputs, outputs)
-    logic = reader.read(file, list(_own_gates(file, node)), MOST_BLOCKS)
+    reader = LogicReader(channels)
+    logic = reader.read(file, list(_own_gates(file, node)))
     used = {*logic.inputs, *logic.outputs}
     far_used = {c.id: (c.id, c.signature.hex(), c.watchdog_us) for name, c, _, _ in far if name in used}
     _check_outputs(file, node, logic, reader, {name: c for name, c, _, _ in far})
@@ -85,13 +77,11 @@ def with_logic(file: Table, node: Description) -> Description:
 
 
 def _own_gates(file: Table, node: Description) -> Iterator[tuple[Table, GateSpec]]:
-    for entry, connection in zip(file.tables("connection", ""), node.connections, strict=True):
-        for table in entry.tables("outputs", ""):
+    for entry, connection in zip(file.tables("connection"), node.connections, strict=True):
+        for table in entry.tables("outputs"):
             if gate := read_gate(table, table.name(), table.flag("indicator")):
-                master_only = (
-                    connection.supervision.interlock or connection.supervision.monostable_pin is not None
-                )
-                if gate.follows and not gate.indicator and master_only:
+                held = connection.supervision.interlock or connection.supervision.monostable_pin is not None
+                if gate.follows and not gate.indicator and held:
                     problem = "needs no master, so its connection's interlock or monostable would not hold it"
                     raise table.error("follows", f"{problem}; give it a connection of its own")
                 yield table, gate
@@ -101,7 +91,7 @@ def _check_outputs(
     file: Table, node: Description, logic: Logic, reader: LogicReader, far: dict[str, Connection]
 ) -> None:
     routed = {c.route for c in node.connections}
-    own_gates = len(logic.gates) - len(tables := file.tables("output", ""))
+    own_gates = len(logic.gates) - len(tables := file.tables("output"))
     for table, gate in zip(tables, logic.gates[own_gates:], strict=True):
         if gate.output not in far:
             raise table.error("name", "is this node's own; write follows or enable in its entry of outputs")

@@ -1,10 +1,14 @@
 """Hands out a board's pins and PIO state machines, each once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from .board import Board
 from .table import Table
 from .wiring import PULL_KEYS, hazard
+
+SPI_PINS = ("sck", "mosi", "miso", "cs")
+_INPUTS = ("miso", "int", "rx")  # of a link's controller chip
 
 
 class Pins:
@@ -23,12 +27,8 @@ class Pins:
         pin: int = table.integer(key, 0, 4095)
         if not despite_board and (reason := self.board.refusal(pin, drives)):
             raise table.error(key, f"{self.board.name} cannot use this pin: {reason}; choose another")
-        pull = PULL_KEYS.get(key)
-        if (
-            pull
-            and pin in self.board.facts.get("no_pull", ())
-            and str(table.values.get(pull, "down")).lower() != "none"
-        ):
+        pull = PULL_KEYS.get(key) if pin in self.board.facts.get("no_pull", ()) else None
+        if pull and str(table.values.get(pull, "down")).lower() != "none":
             raise table.error(
                 key,
                 f"{self.board.name} has no pull resistors on this pin, so an open contact would float; "
@@ -61,3 +61,27 @@ class Pins:
             f"pins of at most {len(self._spans)} connections may interleave; give each one neighbouring "
             'pins, or do without with guard = "software"',
         )
+
+
+def claim_wiring(
+    table: Table, pins: Pins, fitted: Mapping[str, Any], keys: Iterable[str], chip: str
+) -> dict[str, int]:
+    """Claim a controller chip's pins, by key. `fitted` is what the board's file says. Raises `InputError`."""
+    numbers = {}
+    for key in keys:
+        if key in fitted and table.values[key] == fitted[key] and pins.board.refusal(fitted[key], True):
+            numbers[key] = fitted[key]  # the board keeps it for this very purpose
+        else:
+            numbers[key] = pins.claim(table, key, f"{chip}'s {key}", key not in _INPUTS)
+    return numbers
+
+
+def spi_bus(table: Table, numbers: Mapping[str, int], facts: Mapping[str, Any]) -> int:
+    """Return the number of the SPI that has these pins. Raises `InputError` if none has."""
+    if "spis" not in facts:  # any pin will do
+        return 1
+    for number, spi in enumerate(facts["spis"]):
+        if all(numbers[key] in choices for key, choices in spi.items()):
+            return number
+    sets = [", ".join(f"{key} from {choices}" for key, choices in spi.items()) for spi in facts["spis"]]
+    raise table.error("sck", f"no SPI has these three pins; use {'; or '.join(sets)}")

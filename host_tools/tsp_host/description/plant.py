@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from tsp.end import LONGEST_US
 
 from ..errors import InputError
+from .application import python_file
 from .clashes import clashes
 from .logic import Logic
 from .logic_keys import LogicReader
@@ -102,11 +103,13 @@ def load_plant(path: Source) -> Plant:
         raise InputError("\n  ".join([f"{table.path}: its nodes clash:", *found[:20], *more]))
     functions: dict[str, Function] = {}
     inputs, outputs = dict.fromkeys(bare.inputs), dict.fromkeys(bare.outputs)
-    for entry in table.tables("function", "written with double brackets, [[function]]"):
+    for entry in table.tables("function"):
         function = _function(entry, inputs, outputs)
         if functions.setdefault(function.name, function) is not function:
             raise entry.error("name", "is used twice; rename one")
-    return Plant(table.path, name, bare.nodes, tuple(functions.values()), _logic(table), _tables(table, bare))
+    if logic := table.text("logic", None):
+        python_file(table, "logic", '"module:function" or "module:Class", beside this file')
+    return replace(bare, functions=tuple(functions.values()), logic=logic, tables=_tables(table, bare))
 
 
 def _nodes(table: Table) -> dict[str, Description]:
@@ -127,7 +130,7 @@ def _nodes(table: Table) -> dict[str, Description]:
     return nodes
 
 
-def _function(table: Table, inputs: Collection[str], outputs: Collection[str]) -> Function:
+def _function(table: Table, inputs: dict[str, None], outputs: dict[str, None]) -> Function:
     table.allow("name", "inputs", "outputs", "allowed_time", "target_sil", "sensor_delay", "actuator_delay")
     function = Function(
         name=table.text("name", longest=64),
@@ -143,29 +146,18 @@ def _function(table: Table, inputs: Collection[str], outputs: Collection[str]) -
     return function
 
 
-def _channels(table: Table, key: str, known: Collection[str]) -> tuple[str, ...]:
+def _channels(table: Table, key: str, known: dict[str, None]) -> tuple[str, ...]:
     names = table.list_of(key, str, 'a list of channels, like ["panel.estop"]')
     for name in names:
-        if name not in known:
-            raise table.error(key, f"{show(name)} is not an {key[:-1]} of this plant; {suggest(name, known)}")
+        table.look_up(key, name, known, f"an {key[:-1]} of this plant")
     return tuple(dict.fromkeys(names))
 
 
 def _tables(table: Table, plant: Plant) -> Logic | None:
     if "block" not in table and "output" not in table:
         return None
+    if (count := len(table.tables("block"))) > MOST_BLOCKS:
+        raise table.error("block", f"there are {count} blocks, and {MOST_BLOCKS} is the most")
     connections = [(f"{name}.", c) for name, node in plant.nodes.items() for c in node.connections]
-    inputs = {node + i.name: (node + i.name, i) for node, c in connections for i in c.inputs}
-    outputs = {node + o.name: (node + o.name, o) for node, c in connections for o in c.outputs}
-    return LogicReader(inputs, outputs).read(table, [], MOST_BLOCKS)
-
-
-def _logic(table: Table) -> str | None:
-    logic = table.text("logic", None)
-    if logic is None:
-        return None
-    if not re.fullmatch(r"[A-Za-z_]\w*:[A-Za-z_]\w*", logic, re.ASCII):
-        raise table.error("logic", 'must be "module:function" or "module:Class", beside this file')
-    if not (file := table.path.parent / f"{logic.split(':')[0]}.py").is_file():
-        raise table.error("logic", f"{file.name} is missing; put it beside this file")
-    return logic
+    channels = [(node + channel.name, channel) for node, c in connections for channel in c.inputs + c.outputs]
+    return LogicReader({name: (name, channel) for name, channel in channels}).read(table)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from ..errors import InputError
 from .reading import invisible_character, read_toml, source_path
-from .units import format_time, parse_time
+from .units import parse_time
 
 T = TypeVar("T")
 
@@ -85,6 +85,18 @@ class Table:
         for key in filter(self.__contains__, keys):
             raise self.error(key, problem)
 
+    def has(self, key: str, *dependents: str) -> bool:
+        """Return whether it has `key`. Raises `InputError` if it has only keys that depend on that one."""
+        if key not in self:
+            self.refuse(dependents, f"has no effect alone; add {key}")
+        return key in self
+
+    def look_up(self, key: str, name: str, known: Mapping[str, T], what: str) -> T:
+        """Return what a `name` under `key` stands for. Raises `InputError` if it is not `what` it must be."""
+        if name not in known:
+            raise self.error(key, f"{show(name)} is not {what}; {suggest(name, known)}")
+        return known[name]
+
     def get(self, key: str, kind: type | tuple[type, ...], wanted: str, default: Any = REQUIRED) -> Any:
         """Return a value of the type `kind`. `wanted` describes it for the error message."""
         if key not in self:
@@ -145,18 +157,20 @@ class Table:
         if key not in self:
             return value
         try:
-            us = parse_time(str(value))
+            return parse_time(str(value), low_us, high_us)
         except ValueError as error:
             raise self.error(key, str(error)) from None
-        if not low_us <= us <= high_us:
-            raise self.error(key, f"is out of range; use {format_time(low_us)} to {format_time(high_us)}")
-        return us
+
+    def flag_or_time(self, key: str, low_us: int, high_us: int, usual_us: int) -> int:
+        """Return a time that may also be written as true, for the usual one, or as false, for none."""
+        value = self.values.get(key, False)
+        return usual_us * value if isinstance(value, bool) else self.time(key, low_us, high_us)
 
     def table(self, key: str) -> "Table":
         return Table(self.get(key, dict, f"a table, [{key}]", {}), self.path, f"{self.place}{key}.")
 
-    def tables(self, key: str, wanted: str) -> "list[Table]":
-        items = self.list_of(key, dict, wanted)
+    def tables(self, key: str, wanted: str = "") -> "list[Table]":
+        items = self.list_of(key, dict, wanted or f"written with double brackets, [[{key}]]")
         return [Table(item, self.path, f"{self.place}{key}[{n}].") for n, item in enumerate(items, 1)]
 
     def require_version(self, newest: int) -> None:

@@ -85,7 +85,8 @@ def _value(table: Table, connection: Table, pins: Pins) -> Value:
         raise table.error(sources[1] if sources else "name", problem)
     fitting = {*_COMMON_KEYS, *sources, *_SOURCE_KEYS[sources[0]]}
     table.refuse(table.values.keys() - fitting, f"does not go with {sources[0]}; remove it")
-    value = Value(table.name(), table.text("unit", "", longest=16), _range(table, "valid", None))
+    name, unit = table.name(), table.text("unit", "", longest=16)
+    value = Value(name, unit, _range(table, "valid") if "valid" in table else None)
     if "adc_pin" in table:
         value = _analog(table, value, pins)
     elif "pulse_pin" in table:
@@ -194,9 +195,7 @@ def _pair(table: Table, key: str) -> Range:
     return _finite(table, key, pair[0]), _finite(table, key, pair[1])
 
 
-def _range(table: Table, key: str, default: Any = REQUIRED) -> Any:
-    if key not in table and default is not REQUIRED:
-        return default
+def _range(table: Table, key: str) -> Range:
     low, high = _pair(table, key)
     if high - low < _SMALLEST:
         raise table.error(key, f"is {'reversed' if low > high else 'empty'}; write the lower number first")

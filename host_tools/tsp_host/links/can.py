@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from tsp_node.service import ANY, CLOCK, REPLY
 
 from ..description import Description
-from ..description.can import CanSpec
+from ..description.can import CanSpec, packet_us
 from ..description.can_identifiers import LAST_STANDARD, CanRoute, can_routes, is_raw
-from ..description.can_load import packet_us
 from ..errors import InputError
 from ..shell import needs_extra
 from .base import BROKEN, LONGEST_PACKET, SERVICE_PREFIX, Link

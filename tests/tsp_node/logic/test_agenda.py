@@ -12,7 +12,6 @@ import pytest
 from logic_rig import block, node_text
 from tsp_host.build.config.node import node_config
 from tsp_host.description.block_types import TYPES
-from tsp_host.description.shut_off import needed_inputs
 from tsp_node.logic.agenda import Agenda
 from tsp_node.network import Network
 from tsp_safety.turn import Outputs, Reading, Turn
@@ -60,7 +59,7 @@ def test_every_type_of_block_gives_the_same_results(describe, seed):
     pins = ", ".join(f'{{ name = "{name}", pin = {pin} }}' for pin, name in enumerate("abcdr"))
     tables = "".join(block(type, type, **keys) for type, keys in BLOCKS.items())
     node = describe(node_text(tables, pins, "", 'block_watchdog = "1s"'))
-    config, needed = node_config(node)["logic"], {type: needed_inputs(node.logic, [type]) for type in BLOCKS}
+    config, needed = node_config(node)["logic"], {type: node.logic.needed_inputs([type]) for type in BLOCKS}
     assert needed["delayed_stop"] == {"c"} and needed["emergency_stop"] == {"a", "b"}
     chance, inputs, outputs, turn = (
         random.Random(seed),

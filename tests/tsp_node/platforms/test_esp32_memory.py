@@ -9,8 +9,7 @@ import serial
 from emulated_esp32 import emulated_esp32, images
 from tsp_host import open_node
 from tsp_host.build import board_files
-from tsp_host.build.esp32_memory import code_sizes
-from tsp_host.build.memory import data_bytes, shortage
+from tsp_host.build.memory import code_sizes, data_bytes, shortage
 from tsp_host.links import open_link
 from tsp_host.service import client_for
 from tsp_host.service.protections import missing_protections

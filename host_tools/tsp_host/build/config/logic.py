@@ -7,7 +7,6 @@ from tsp_node.config_types import ConnectionConfig, NodeConfig
 from ...description import Connection, Description
 from ...description.logic import GateSpec
 from ...description.node_logic import far_channels, places
-from ...description.shut_off import needed_inputs
 
 
 def with_logic(node: Description, config: NodeConfig) -> NodeConfig:
@@ -21,10 +20,8 @@ def with_logic(node: Description, config: NodeConfig) -> NodeConfig:
         if connection.route is None:
             entry["block_watchdog_us"] = logic.watchdog_us
             entry["enabled"] = connection.stops_blocks
-            bits = connection.bits
-            entry["supervision"]["sticky_bits"] = (
-                len(connection.inputs) + len(bits.status) + len(bits.allowed)
-            )
+            sticky = connection.inputs, connection.bits.status, connection.bits.allowed
+            entry["supervision"]["sticky_bits"] = sum(map(len, sticky))
             _part_followers(connection, entry)
 
     def output(name: str) -> list[Any]:
@@ -34,15 +31,8 @@ def with_logic(node: Description, config: NodeConfig) -> NodeConfig:
         return [connection.id, follows, bit, int(channel.safe), connection.bits.status.get(channel.name)]
 
     def gate_entry(gate: GateSpec) -> list[Any]:
-        allowed_bit = where[gate.output][0].bits.allowed.get(gate.output)
-        return [
-            gate.output,
-            list(gate.levels),
-            logic.delays(gate),
-            gate.blink_us,
-            allowed_bit,
-            gate.indicator,
-        ]
+        allowed = where[gate.output][0].bits.allowed.get(gate.output)
+        return [gate.output, list(gate.levels), logic.delays(gate), gate.blink_us, allowed, gate.indicator]
 
     users: dict[str, list[int]] = {name: [] for name in (*logic.inputs, *(b.name for b in logic.blocks))}
     for index, block in enumerate(logic.blocks):
@@ -50,7 +40,7 @@ def with_logic(node: Description, config: NodeConfig) -> NodeConfig:
             users[logic.makers[level].name if level in logic.makers else level].append(index)
     shut_offs: dict[tuple[int, int, int], list[int]] = {}
     for index, gate in enumerate(logic.gates):
-        for name in sorted(needed_inputs(logic, gate.levels) - far) if not gate.indicator else ():
+        for name in sorted(logic.needed_inputs(gate.levels) - far) if not gate.indicator else ():
             connection, bit, input = where[name]
             masks = shut_offs.setdefault((index, connection.id, bit >> 3), [0, 0])
             masks[0] |= 1 << (bit & 7)
@@ -86,12 +76,10 @@ def _part_followers(connection: Connection, entry: ConnectionConfig) -> None:
         return
     entry["followers"] = {"outputs": entry["outputs"][first:], "state_machine": connection.followers_machine}
     entry["outputs"] = entry["outputs"][:first]
-    readbacks = [
-        r | {"bit": r["bit"] - first} for r in entry["supervision"]["readbacks"] if r["bit"] >= first
-    ]
-    entry["supervision"]["readbacks"] = [r for r in entry["supervision"]["readbacks"] if r["bit"] < first]
-    if readbacks:
-        entry["followers"]["readbacks"] = readbacks
+    readbacks = entry["supervision"]["readbacks"]
+    entry["supervision"]["readbacks"] = [r for r in readbacks if r["bit"] < first]
+    if theirs := [r | {"bit": r["bit"] - first} for r in readbacks if r["bit"] >= first]:
+        entry["followers"]["readbacks"] = theirs
 
 
 def logic_modules(config: NodeConfig) -> list[str]:

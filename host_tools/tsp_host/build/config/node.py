@@ -7,9 +7,9 @@ from tsp_node.config import seal
 from tsp_node.config_types import ConnectionConfig, LinkConfig, NodeConfig, OutputConfig
 
 from ...description import Connection, Description, LinkSpec, Output
+from ...description.keys import read_key
 from ...description.link_kind import link_kind
 from .gateway import own_part, with_routes
-from .link_options import with_link_options
 from .logic import logic_modules, with_logic
 from .supervision import supervised
 from .values import with_values
@@ -41,6 +41,17 @@ def _own_config(description: Description) -> NodeConfig:
     return with_values(description, supervised(description, with_link_options(description, config)))
 
 
+def with_link_options(description: Description, config: NodeConfig) -> NodeConfig:
+    """Add the link's key, if it has one, to `config` and return it. Raises `InputError` without the key."""
+    link = description.link
+    if link.key:
+        config["key"] = read_key(link.key)
+        config["extras"].insert(0, "authenticated")
+        viper = description.runtime == "micropython"
+        config["hmac_modules"] = ["hmac_viper"] if viper else ["hmac_hashlib", "links.collector"]
+    return config
+
+
 def link_config(link: LinkSpec) -> LinkConfig:
     return link.kind.link_config()
 
@@ -65,9 +76,8 @@ def named_modules(config: NodeConfig) -> list[str]:
 
 def all_modules(config: NodeConfig) -> list[str]:
     """The same by their full names, with those of the kernel."""
-    return list(
-        dict.fromkeys([*(f"tsp_node.{name}" for name in named_modules(config)), *logic_modules(config)])
-    )
+    modules = [f"tsp_node.{name}" for name in named_modules(config)]
+    return list(dict.fromkeys(modules + logic_modules(config)))
 
 
 def _connection(connection: Connection) -> ConnectionConfig:

@@ -9,9 +9,8 @@ from tsp_node.authenticated import TRAILER
 from tsp_node.config_types import LinkConfig, NodeConfig
 
 from ...description import Connection, Description, LinkSpec
-from ...description.can import BITRATES, CanSpec, mcp2515_timing, read_can
+from ...description.can import BITRATES, CanSpec, can_busy, mcp2515_timing, packet_us, read_can
 from ...description.can_identifiers import LAST_STANDARD, can_routes, identifier_uses, is_raw
-from ...description.can_load import can_busy, packet_us
 from ...description.link import number
 from ...description.link_kind import LinkKind
 from ...description.pins import Pins
