@@ -76,6 +76,17 @@ def test_the_board_behind_a_gateway_can_be_cut_off(kind, tmp_path):
         assert node.connected
 
 
+def test_a_cut_also_holds_for_a_master_that_came_by_the_url(tmp_path):
+    description = described(tmp_path, "n.toml", '[link]\ntype = "udp"\n' + WIRED.format("200ms"))
+    with start_board(description, "virtual") as board, open_node(description, board.url) as node:
+        node["k1"] = True
+        until(node, lambda: board.level("k1"))
+        board.cut()
+        until(node, lambda: not board.level("k1") and not node.connected)
+        board.cut(False)
+        until(node, lambda: board.level("k1"))
+
+
 def test_cutting_one_node_off_a_pair_leaves_the_other(tmp_path):
     head = UART.replace("uart", "rs485") + "direction = 2\n" + WIRED.format("200ms")
     nodes = [described(tmp_path, f"{id}.toml", head.replace("31", id)) for id in ("31", "32")]

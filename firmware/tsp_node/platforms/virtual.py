@@ -1,7 +1,7 @@
 """A board of variables, for MicroPython's unix port and CPython.
 
-It prints `ready`, and `pin NUMBER LEVEL TICKS` for each change of an output. It reads `drive NUMBER LEVEL`,
-`release NUMBER` and `cut 0|1`, and stops when its standard input ends, so it never outlives its parent.
+It prints `ready`, and `pin NUMBER LEVEL TICKS` for each change of an output. It reads `hold PIN [AMOUNT]`,
+`supply NAME [NUMBER]` and `cut 0|1`. It stops when its standard input ends, so it never outlives its parent.
 """
 
 import select
@@ -9,11 +9,10 @@ import sys
 import time
 from binascii import hexlify, unhexlify
 
-from .. import load
 from ..channels import PinOutputs, SafeLevels
 from ..file_storage import FileStorage
 from ..mismatch import describe
-from .virtual_sensors import VirtualSensors
+from .virtual_pins import Pins, stand_ins
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,50 +20,12 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..config_types import ConnectionConfig, LinkConfig, NodeConfig
-    from ..contracts import Outputs, Stream
-
-
-class Pins:
-    """Simulated pins. `wires` are pairs of output and input; `report(pin, level)` gets each change."""
-
-    def __init__(self, wires: "list[list[int]]", report: "Callable[[int, int], Any]") -> None:
-        self.levels: dict[int, int] = {}  # of the outputs
-        self.forced: dict[int, int] = {}  # inputs that something outside drives
-        self.sources = {target: source for source, target in wires}
-        self._report = report
-
-    def output(self, pin: int, level: int) -> "Callable[[int], Any]":
-        def drive(level: int) -> None:
-            if self.levels.get(pin) != level:
-                self.levels[pin] = level
-                self._report(pin, level)
-
-        drive(level)
-        return drive
-
-    def input(self, pin: int, pull: str) -> "Callable[[], int]":
-        idle = int(pull == "up")
-        return lambda: self.forced.get(pin, self.levels.get(self.sources.get(pin, -1), idle))
-
-    def pad(self, pin: int) -> "Callable[[], int]":
-        return lambda: self.forced.get(pin, self.levels[pin])
-
-
-def stand_ins(
-    config: "NodeConfig", pins: Pins, ask: "Any", ticks_us: "Callable[[], int]"
-) -> "dict[str, Any]":
-    """The modules through which applications reach simulated pins and buses, by name."""
-    found: dict[str, Any] = {}
-    for name in config.get("stand_ins", ()):
-        wiring = load(config["stand_ins"][0]).Wiring(pins, config["application_pins"], ask)
-        found.update(load(name).modules(wiring, ticks_us))
-    return found
+    from ..contracts import Link, Outputs, Stream
+    from ..node import Node
 
 
 class Terminal:
     """A non-blocking file descriptor as a `Stream`."""
-
-    cut = False
 
     def __init__(self, descriptor: int) -> None:
         if descriptor > 1023 and sys.implementation.name != "micropython":  # too high for `select`
@@ -76,34 +37,50 @@ class Terminal:
         return 64
 
     def readinto(self, buffer: bytearray, size: int) -> "int | None":
-        count = self.file.readinto(buffer)
-        return None if self.cut else count
+        return self.file.readinto(buffer)
 
     def write(self, buffer: bytearray, size: int) -> "int | None":
-        return size if self.cut else self.file.write(memoryview(buffer)[:size])
+        return self.file.write(memoryview(buffer)[:size])
 
     def txdone(self) -> bool:
         return True
 
 
+class Cable:
+    """The node's link, of whatever kind. It carries nothing while the board is cut off."""
+
+    def __init__(self, link: "Link", board: "Any") -> None:
+        self._link, self._board = link, board
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(self._link, name)
+
+    def receive(self) -> int:
+        size = self._link.receive()
+        return -1 if size and self._board.is_cut else size
+
+    def send(self, frame: bytearray, size: int, peer: "Any") -> None:
+        if not self._board.is_cut:
+            self._link.send(frame, size, peer)
+
+
 class VirtualBoard:
+    is_cut = False
     stall_us = 0
     reset_cause = "power on"
 
     def __init__(self, config: "NodeConfig") -> None:
         self.ticks_us: Callable[[], int] = getattr(time, "ticks_us", lambda: time.perf_counter_ns() // 1000)
         self.storage = FileStorage(config["state"])
-        self.pins = Pins(config["wires"], lambda pin, level: _say("pin", pin, level, self.ticks_us()))
+        self.pins = self.sensors = Pins(config["wires"], self._report, self.ticks_us)
         self.output, self.input, self.pad = self.pins.output, self.pins.input, self.pins.pad
         self._safe_levels = SafeLevels(config["safe_levels"])
         self._poll: Any = None
-        self._upstream: Terminal | None = None
         self._commands: list[str] = []
         self._orders: Any = open(0, "rb", 0) if sys.implementation.name == "micropython" else None  # noqa: SIM115
         if not self._orders:  # Windows cannot poll a pipe
             __import__("threading").Thread(target=self._read_orders, daemon=True).start()
-        self.sensors = VirtualSensors(self.ticks_us)
-        sys.modules.update(stand_ins(config, self.pins, self._ask, self.ticks_us))
+        sys.modules.update(stand_ins(config, self.pins, self._ask))
         for line in config.get("orders", ()):
             self._carry_out(line)
         self.shut_down()
@@ -112,14 +89,14 @@ class VirtualBoard:
         return PinOutputs(self, connection["outputs"])
 
     def stream(self, link: "LinkConfig") -> "Stream":
-        terminal = Terminal(link["descriptor"])
-        if not link.get("downstream"):
-            self._upstream = terminal
-        return terminal
+        return Terminal(link["descriptor"])
 
     def start_watchdog(self, timeout_ms: int) -> None:
         """There is no watchdog. Say that the node is about to listen."""
         _say("ready")
+
+    def _report(self, pin: int, level: int) -> None:
+        _say("pin", pin, level, self.ticks_us())
 
     def _ask(self, bus: str, verb: str, address: int, data: bytes) -> "bytes | None":
         """Have the parent's model of a device carry out a transfer, and wait for it."""
@@ -166,16 +143,12 @@ class VirtualBoard:
         words = line.split()
         if not words:
             sys.exit()
-        if words[0] == "drive":
-            self.pins.forced[int(words[1])] = int(words[2])
-        elif words[0] == "release":
-            self.pins.forced.pop(int(words[1]), None)
-        elif words[0] == "hold":
-            self.sensors.hold(int(words[1]), int(words[2]) if words[2:] else None)
+        if words[0] == "hold":
+            self.pins.hold(int(words[1]), int(words[2]) if words[2:] else None)
         elif words[0] == "supply":
-            self.sensors.hold(unhexlify(words[1]).decode(), float(words[2]) if words[2:] else None)
-        elif self._upstream:
-            self._upstream.cut = words[1] == "1"
+            self.pins.hold(unhexlify(words[1]).decode(), float(words[2]) if words[2:] else None)
+        else:
+            self.is_cut = words[1] == "1"
 
     def shut_down(self) -> None:
         self._safe_levels.apply(self.output)
@@ -190,6 +163,10 @@ class VirtualBoard:
 
 def _say(*words: object) -> None:
     print(" ".join(str(word) for word in words))
+
+
+def attach(node: "Node", config: "NodeConfig") -> None:
+    node.link = Cable(node.link, node.board)
 
 
 create = VirtualBoard

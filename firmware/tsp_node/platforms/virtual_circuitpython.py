@@ -56,7 +56,7 @@ class BusioI2c:
         self.readfrom_into(address, buffer, spans.get("in_start", 0), spans.get("in_end"))
 
 
-def modules(wiring: Wiring, ticks_us: object) -> "dict[str, Any]":
+def modules(wiring: Wiring) -> "dict[str, Any]":
     """The modules that an application must import in place of this computer's, by name."""
     return {
         "board": NumberedPins(),

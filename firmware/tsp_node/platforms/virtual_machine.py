@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from .virtual import Pins
+    from .virtual_pins import Pins
 
     Ask = Callable[[str, str, int, bytes], bytes | None]
 
@@ -223,7 +223,7 @@ class Clock:
         )
 
 
-def modules(wiring: Wiring, ticks_us: "Callable[[], int]") -> "dict[str, Any]":
+def modules(wiring: Wiring) -> "dict[str, Any]":
     """The modules that an application must import in place of this computer's, by name."""
     i2c, spi = Maker(I2c, wiring), Maker(Spi, wiring, MSB=0, LSB=1)
     pin = Maker(Pin, wiring, IN=0, OUT=1, OPEN_DRAIN=2, PULL_UP=1, PULL_DOWN=2)
@@ -233,7 +233,7 @@ def modules(wiring: Wiring, ticks_us: "Callable[[], int]") -> "dict[str, Any]":
     if sys.implementation.name != "micropython":
         same = {name: lambda same: same for name in ("const", "native", "viper")}
         found["micropython"] = Module("micropython", **same)
-        found["time"] = found["utime"] = Clock(ticks_us).module()
+        found["time"] = found["utime"] = Clock(wiring.pins.ticks_us).module()
         for name in "array", "binascii", "collections", "errno", "io", "json", "os", "random", "struct":
             found["u" + name] = __import__(name)
     return found

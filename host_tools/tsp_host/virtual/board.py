@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from ..closing import Closing
+from ..description import Description
 from ..links import Layer, Link
 from ..links.clock import Clock
+from .signals import Signal, signals_of
 
 
 class SimulatedBoard(Closing):
     """A board from outside: its pins and its cable. A channel is a name or a pin's number."""
 
+    description: Description | None
     clock: Clock  # of its links and of `edges`
     edges: list[Any]  # each change of an output: microseconds, pin, and level as `level` gives it
     devices: dict[str, Any]  # the models on its application's buses; see `devices.Devices`
@@ -28,12 +31,13 @@ class SimulatedBoard(Closing):
     def level(self, channel: str | int) -> int | None:
         """Return the level of an output's pin, or None if it floats."""
 
-    @abstractmethod
     def drive(self, channel: str | int, level: float | None) -> None:
         """Force an input's pin to a level, or with None leave it to its wire or pull resistor.
 
         For a measured value, `level` is a number in its unit, and None is a broken wire.
         """
+        for signal in signals_of(self.description, channel, level):
+            self._hold(signal)
 
     def cut(self, broken: bool = True) -> None:
         """Cut both directions of the board's `link()`, or of the link to its gateway. False mends it."""
@@ -47,6 +51,9 @@ class SimulatedBoard(Closing):
 
     def close(self) -> None:
         """Only a board that runs outside this process has anything to release."""
+
+    @abstractmethod
+    def _hold(self, signal: Signal) -> None: ...
 
 
 class Cable(Layer):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from ..description import Description
+from ..description.application_pins import ApplicationPins
 from ..description.table import show, suggest
 from ..errors import InputError
 from .application import Importer
@@ -27,6 +28,12 @@ class SpiDevice(Protocol):
         """Return the byte that goes out while `byte` comes in."""
 
 
+def buses_of(node: Description) -> dict[str, ApplicationPins]:
+    return {
+        entry.name: entry for c in node.connections for entry in c.application_pins if len(entry.pins) > 1
+    }
+
+
 class Devices(dict[str, Any]):
     """What is on each bus of a node, by the bus's name: a device or, for I2C, a list of them.
 
@@ -34,8 +41,7 @@ class Devices(dict[str, Any]):
     """
 
     def __init__(self, node: Description | None, given: Mapping[str, Any] | None = None) -> None:
-        own = [entry for c in (node.connections if node else ()) for entry in c.application_pins]
-        self.buses = {entry.name: entry for entry in own if len(entry.pins) > 1}
+        self.buses = buses_of(node) if node else {}
         for bus, model in node.devices if node else ():
             assert node
             module, name = model.split(":")

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tsp_node.channels import PinOutputs
 from tsp_node.config_types import ConnectionConfig, LinkConfig, NodeConfig
 from tsp_node.mismatch import describe
-from tsp_node.platforms.virtual import Pins, stand_ins
-from tsp_node.platforms.virtual_sensors import VirtualSensors
+from tsp_node.platforms.virtual_pins import Pins, stand_ins
 from tsp_node.start import boot, restart_or_raise
 
 from ..build.config.node import link_config, node_config
@@ -23,7 +22,7 @@ from ..links.serial import Port, SerialLink
 from .application import Importer
 from .board import SimulatedBoard
 from .devices import Devices
-from .signals import signals_of
+from .signals import Signal
 
 if TYPE_CHECKING:
     from tsp_node.node import Node
@@ -95,8 +94,8 @@ class _HostPort(Port):
         self._node.to_node.put(data)
 
 
-class _BoardStream:
-    """One end of a node's wires. It looks them up each time, since a simulation may replace them."""
+class WireStream:
+    """The firmware's `Stream` on two wires. It looks them up each time, as a simulation may replace them."""
 
     def __init__(self, incoming: Callable[[], Wire], outgoing: Callable[[], Wire]) -> None:
         self._incoming, self._outgoing = incoming, outgoing
@@ -137,6 +136,7 @@ class LockstepNode(SimulatedBoard):
 
     place = "a model node on a virtual clock, which computes in no time"
     observed_as = "model pin, virtual clock"
+    description: Description
     downstream: LockstepNode | None
     stall_us = 0
     reset_cause = "power on"
@@ -155,11 +155,10 @@ class LockstepNode(SimulatedBoard):
         self.downstream = LockstepNode(behind.node, self.clock, delay_us) if behind else None
         self.to_node, self.to_host = Wire(self.clock, delay_us), Wire(self.clock, delay_us)
         self.edges: list[tuple[int, int, int]] = []
-        self.pins = Pins([list(wire) for wire in description.wires], self._record)
+        self.pins = self.sensors = Pins(description.wires, self._record, self.clock.now)
         self.output, self.input, self.ticks_us = self.pins.output, self.pins.input, self.clock.now
         self.pad = self.pins.pad
         self.storage = MemoryStorage()
-        self.sensors = VirtualSensors(self.clock.now)
         self.devices: Devices = Devices(description, devices)
         self.config: NodeConfig = with_stand_ins(description, node_config(description))
         self.config["link"] = link_config(LinkSpec("uart"))
@@ -175,23 +174,13 @@ class LockstepNode(SimulatedBoard):
     def level(self, channel: str | int) -> int:
         return self.pins.levels[self.description.pin_of(channel)]
 
-    def drive(self, channel: str | int, level: float | None) -> None:
-        if signals := signals_of(self.description, channel, level):
-            for signal in signals:
-                self.sensors.hold(signal.key, signal.amount)
-            return
-        pin = self.description.pin_of(channel)
-        self.pins.forced.pop(pin, None)
-        if level is not None:
-            self.pins.forced[pin] = int(level)
-
     def cut(self, broken: bool = True) -> None:
         self.is_cut = self.to_node.cut = self.to_host.cut = broken
 
     def restart(self) -> None:
         """Cut the power and restore it. Only the preset store survives."""
         self.shut_down()
-        modules = stand_ins(self.config, self.pins, self.devices.ask, self.clock.now)
+        modules = stand_ins(self.config, self.pins, self.devices.ask)
         importer = Importer(self.description.path.parent, modules, application_files(self.description))
         classes = [c.application for c in self.description.connections if c.application not in (None, "echo")]
         with importer.imported(str(name).split(":")[0] for name in classes):
@@ -210,6 +199,9 @@ class LockstepNode(SimulatedBoard):
                 restart_or_raise(self, self._check, error)
         return sys.maxsize if self._wake_at is None else min(self._wake_at, self.to_node.next_at)
 
+    def _hold(self, signal: Signal) -> None:
+        self.pins.hold(signal.key, signal.amount)
+
     def _record(self, pin: int, level: int) -> None:
         self.edges.append((self.clock.now(), pin, level))
 
@@ -221,10 +213,10 @@ class LockstepNode(SimulatedBoard):
     def outputs(self, connection: ConnectionConfig) -> PinOutputs:
         return PinOutputs(self, connection["outputs"])
 
-    def stream(self, link: LinkConfig) -> _BoardStream:
+    def stream(self, link: LinkConfig) -> WireStream:
         if (behind := self.downstream) and link.get("downstream"):  # a gateway is its host
-            return _BoardStream(lambda: behind.to_host, lambda: behind.to_node)
-        return _BoardStream(lambda: self.to_node, lambda: self.to_host)
+            return WireStream(lambda: behind.to_host, lambda: behind.to_node)
+        return WireStream(lambda: self.to_node, lambda: self.to_host)
 
     def start_watchdog(self, timeout_ms: int) -> None:
         """A virtual clock stands still while the firmware runs, so no watchdog could run out."""

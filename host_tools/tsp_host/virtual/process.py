@@ -32,9 +32,9 @@ from ..errors import InputError, NoConnection, TspError
 from ..links import Link, open_link
 from ..links.clock import REAL_CLOCK
 from ..links.terminal import open_terminal
-from .board import Cable, SimulatedBoard
+from .board import SimulatedBoard
 from .devices import Devices
-from .signals import signals_of
+from .signals import Signal
 
 _LEAST_HEAP = 4 << 20
 _KEPT_EDGES = 250_000  # the latest, since a node may run for weeks
@@ -62,6 +62,7 @@ class VirtualNode(SimulatedBoard):
 
     clock = REAL_CLOCK
     observed_as = "virtual pin, this computer's clock"
+    description: Description
     downstream: VirtualNode | None
 
     def __init__(
@@ -102,6 +103,7 @@ class VirtualNode(SimulatedBoard):
                 "link": link_config,
                 "orders": self._first_orders,
             }
+            config["extras"].insert(0, "platforms.virtual")  # its cable, beneath any other layer
             self.downstream = self._start_downstream(config, micropython)
             self._launch(folder, config, find_micropython() if micropython and not blinka else None)
             self.runtime += " and Blinka" * blinka
@@ -113,24 +115,14 @@ class VirtualNode(SimulatedBoard):
         return not self._ended
 
     def link(self) -> Link:
-        return Cable(open_link(self.description, self.url), self)
+        return open_link(self.description, self.url)
 
     def level(self, channel: str | int) -> int:
         return self.levels[self.description.pin_of(channel)]
 
-    def drive(self, channel: str | int, level: float | None) -> None:
-        if signals := signals_of(self.description, channel, level):
-            for signal in signals:
-                key = signal.key
-                order = f"supply {key.encode().hex()}" if isinstance(key, str) else f"hold {key}"
-                self._order(order if signal.amount is None else f"{order} {signal.amount}")
-            return
-        pin = self.description.pin_of(channel)
-        self._order(f"release {pin}" if level is None else f"drive {pin} {int(level)}")
-
     def cut(self, broken: bool = True) -> None:
         super().cut(broken)
-        self._order(f"cut {broken:d}")  # a gateway's link does not pass through this process
+        self._order(f"cut {broken:d}")
 
     def wait_for(self, condition: Callable[[], object], timeout: float | None = 60) -> None:
         """Block until a condition holds. Raises `TspError` after `timeout` seconds, or if the node stops."""
@@ -147,6 +139,10 @@ class VirtualNode(SimulatedBoard):
         if isinstance(error, NoConnection) and self._ended:
             error.add_note("\n".join(["The virtual node had stopped:", *self.output]))
         self.close()
+
+    def _hold(self, signal: Signal) -> None:
+        order = f"supply {signal.key.encode().hex()}" if isinstance(signal.key, str) else f"hold {signal.key}"
+        self._order(order if signal.amount is None else f"{order} {signal.amount}")
 
     def _order(self, line: str) -> None:
         if not (replies := self._replies):  # it has not booted yet

@@ -1,4 +1,4 @@
-"""From a number in a value's unit to what its sensor would put on the pins of a simulated board."""
+"""From a level, or a number in a value's unit, to what the pins of a simulated board get."""
 
 import math
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ _HIGHEST_HERTZ = 1_000_000
 
 @dataclass(frozen=True)
 class Signal:
-    """What to hold. An `amount` of None is a broken wire, or leaves the value to its application."""
+    """What to hold. An `amount` of None lets go, which for a sensor is a broken wire."""
 
-    value: Value
+    value: Value | None  # None for a pin's level
     key: int | str  # a pin, or the name of a value from the application
-    amount: float | None  # for a pin, a whole number of the value's counts
+    amount: float | None  # for a value's pin, a whole number of its counts
 
 
 def value_names(node: Description) -> dict[str, Value]:
@@ -28,12 +28,13 @@ def value_names(node: Description) -> dict[str, Value]:
 
 
 def signals_of(node: Description | None, channel: str | int, number: float | None) -> list[Signal]:
-    """What makes a value read `number`, or nothing if `channel` is not a value. Raises `InputError`.
+    """What holds a pin at a level, or makes a value read `number`. Raises `InputError`.
 
     A value's name stands for both of its pins, and "NAME.second" for the second alone.
     """
     if node is None or not isinstance(channel, str) or not (value := value_names(node).get(channel)):
-        return []
+        pin = node.pin_of(channel) if node else int(channel)
+        return [Signal(None, pin, None if number is None else int(number))]
     if number is not None and (type(number) is bool or not isinstance(number, int | float)):
         raise InputError(f"the value {channel} takes a number or None, not {show(number)}")
     if not value.pins:

@@ -22,7 +22,7 @@ from ...links.serial import SerialLink
 from ...shell import needs_extra
 from ..board import Cable, SimulatedBoard
 from ..devices import Devices
-from ..signals import signals_of
+from ..signals import Signal
 from .ethernet import EmulatedEthernet
 from .fast_core import FastCore
 from .ports import UartPort, UsbPort
@@ -130,7 +130,7 @@ class EmulatedPico(SimulatedBoard):
             self.boot_limit_us += 200_000 * len(description.logic.blocks)
         self.uarts = [UartPort(self, uart) for uart in self.mcu.uart]
         self._levels: dict[int, int | None] = {}
-        self._forced: dict[int, int | None] = {}  # by `drive`
+        self._forced: dict[int, float | None] = {}  # by `drive`
         self._outputs: set[int] = set()  # the pins that the chip has ever driven
         self._alarm = self.alarm(self.pause)
         self._listening = False
@@ -253,15 +253,7 @@ class EmulatedPico(SimulatedBoard):
         return with_layers(link, [self.description], self.description.link.kind.pair_baud)
 
     def level(self, channel: str | int) -> int | None:
-        return self._levels[self._pin(channel)]
-
-    def drive(self, channel: str | int, level: float | None) -> None:
-        if signals := signals_of(self.description, channel, level):
-            for signal in signals:
-                self._sensors.hold(signal)
-            return
-        self._forced[self._pin(channel)] = None if level is None else int(level)
-        self._show_pad(self._pin(channel))
+        return self._levels[self.description.pin_of(channel) if self.description else int(channel)]
 
     def reset(self, cause: Any = ResetCause.POWER_ON) -> None:
         self.resets.append(self.us)
@@ -290,8 +282,14 @@ class EmulatedPico(SimulatedBoard):
     def _stop_watchdog(self) -> None:
         self.mcu.watchdog.write_uint32(0, 0)
 
-    def _pin(self, channel: str | int) -> int:
-        return self.description.pin_of(channel) if self.description else int(channel)
+    def _hold(self, signal: Signal) -> None:
+        if isinstance(pin := signal.key, str):
+            raise InputError(f"on the emulator {pin} is its application's alone; set it in the bus's device")
+        if signal.value:
+            self._sensors.hold(pin, signal.value, signal.amount or 0)
+        else:
+            self._forced[pin] = signal.amount
+            self._show_pad(pin)
 
     def _show_pad(self, pin: int) -> None:
         """Feed a pin's input: from `drive`, else its wire, else its own output as on a real chip."""

@@ -4,10 +4,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ...description.application_pins import ApplicationPins
-from ...description.value import ADC_COUNTS, COUNTS_PER_HERTZ
-from ...errors import InputError
+from ...description.value import ADC_COUNTS, COUNTS_PER_HERTZ, Value
 from ..devices import Devices
-from ..signals import Signal
 from .spi import SpiWiring
 
 if TYPE_CHECKING:
@@ -32,12 +30,8 @@ class EmulatedSensors:
             else:
                 SpiWiring(pico, bus.pins[0] >> 3 & 1, bus.pins[3], _SpiChip(bus.name, devices), math.inf)
 
-    def hold(self, signal: Signal) -> None:
-        """Raises `InputError` for a value that has no pin."""
-        pin, count = signal.key, signal.amount or 0
-        if isinstance(pin, str):
-            raise InputError(f"on the emulator {pin} is its application's alone; set it in the bus's device")
-        if signal.value.adc_pin is not None:
+    def hold(self, pin: int, value: Value, count: float) -> None:
+        if value.adc_pin is not None:
             self._pico.mcu.adc.channel_values[pin - _FIRST_ADC_PIN] = round(count * _ADC_STEPS / ADC_COUNTS)
             return
         if pin not in self._trains:
