@@ -1,10 +1,9 @@
 """What the tests of one run share: the board, its link, its wires and the capture."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from itertools import zip_longest
 from pathlib import Path
 
 from tsp_host.capture import CaptureFile
@@ -18,7 +17,6 @@ from tsp_host.links import Link
 from tsp_host.master.presets import HostPresets
 from tsp_host.timing.probe import ProbeClient
 from tsp_host.virtual.board import SimulatedBoard
-from tsp_host.virtual.targets import open_target
 
 from .pins import OutsidePins
 from .plant_target import open_plant_target
@@ -64,19 +62,22 @@ class Bench:
         self.board = next(iter(self.boards.values()), None)
         self.place = self.board.place if self.board else f"the node at {self.link.name}"
         self.capture = capture.sink_for(self.link) if capture else None
-        self.pins_of = {part: OutsidePins(part) for board in self.boards.values() for part in board.boards()}
-        self.pins = self.pins_of[self.board] if self.board else None
+        self._pins = {
+            id(b.description): OutsidePins(b) for node in self.boards.values() for b in node.boards()
+        }
+        self.pins = self.pins_of(next(iter(plant.nodes.values())))
         self.wait_until_closed()
 
     def wire_from(self, node: str, output: Output) -> Input | None:
         return self._wires[node].get(output)
 
-    def parts(self, node: str) -> Iterator[tuple[Description, OutsidePins | None]]:
-        """A node and the one behind its gateway, each with its pins if they can be reached from outside."""
-        description, board = self.plant.nodes[node], self.boards.get(node)
-        pins = [self.pins_of[part] for part in board.boards()] if board else []
-        behind = [description.downstream.node] if description.downstream else []
-        return zip_longest([description, *behind], pins)
+    def pins_of(self, board: Description) -> OutsidePins | None:
+        """The pins of a node, or of the board behind it, if they can be reached from outside."""
+        return self._pins.get(id(board))
+
+    def release(self) -> None:
+        for pins in self._pins.values():
+            pins.release()
 
     def wait_until_closed(self) -> None:
         """Wait until each node reports every connection closed. It may first have to finish a reset."""
@@ -88,16 +89,15 @@ class Bench:
                 probes[0].stop()  # this loads the probe, which a node does only while no connection is open
 
     def _open(self, resources: ExitStack) -> tuple[Link, dict[str, SimulatedBoard]]:
-        settings, source = self.settings, self.description
+        settings, plant = self.settings, self.plant
+        own = {plant.name: settings.link} if settings.link else {}
+        urls = plant.urls_by_node(settings.links) if self.qualified else own
+        if urls and settings.board:
+            raise InputError("name either a board to start or the link to a running node, not both")
         deadline = time.monotonic() + settings.port_wait_us / 1e6
         while True:
             try:
-                if isinstance(source, Plant):
-                    return open_plant_target(
-                        source, settings.board, source.urls_by_node(settings.links), resources
-                    )
-                target = open_target(source, settings.board, settings.link, resources)
-                return target.link, {source.name: target.board} if target.board else {}
+                return open_plant_target(plant, settings.board, urls, resources)
             except LinkError as error:
                 if settings.board:
                     raise

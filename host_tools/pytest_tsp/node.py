@@ -12,7 +12,9 @@ from tsp_host.faults import Injector
 from tsp_host.faults.fault import Time
 from tsp_host.service import STATES, ConnectionStatus, ServiceClient
 from tsp_host.timing.probe import ProbeClient
+from tsp_host.virtual.devices import buses_of
 from tsp_host.virtual.inputs import for_value
+from tsp_host.virtual.plant import by_name, drivable_names
 from tsp_host.virtual.signals import value_names
 from tsp_host.watch.log import Timeline
 
@@ -109,14 +111,8 @@ class Node(Controller):
 
     def plug(self, bus: str, device: object) -> None:
         """Put the model of a device on an application's bus for this test, or with None take it off."""
-        found = {
-            f"{node}.{own}" if self.bench.qualified else own: (pins, own)
-            for node in self.bench.plant.nodes
-            for description, pins in self.bench.parts(node)
-            for own in (entry.name for c in description.connections for entry in c.application_pins)
-        }
-        pins, own = look_up("bus", bus, found)
-        if not pins:
+        description, own = look_up("bus", bus, by_name(self.bench.description, buses_of))
+        if not (pins := self.bench.pins_of(description)):
             pytest.skip(f"nothing can replace the device on the bus {bus} of a board on the desk")
         pins.devices[own] = device
 
@@ -130,10 +126,9 @@ class Node(Controller):
             for contact in for_value(description, own, value):
                 pins.drive(contact.pin, contact.level)
             self._disturbed_at = self.clock.now()
-            while (left_us := self._disturbed_at + hold_us - self.clock.now()) > 0:
-                self.cycle() if left_us >= self.period_us else self.exchange.run_until(
-                    self.clock.now() + left_us
-                )
+            end = self._disturbed_at + hold_us
+            while (left_us := end - self.clock.now()) > 0:
+                self.cycle() if left_us >= self.period_us else self.exchange.run_until(end)
         self._settle(description)
 
     def reconnect(self) -> None:
@@ -163,8 +158,7 @@ class Node(Controller):
             if any(session.master.openings for session in self.connections.values()):
                 self._confirm_safe()
         finally:
-            for pins in self.bench.pins_of.values():
-                pins.release()
+            self.bench.release()
         if self.unused:
             raise InputError("goes_safe() and stays() check nothing unless they stand in a with statement")
 
@@ -225,21 +219,17 @@ class Node(Controller):
         return "\n".join(map(masked, lines))
 
     def _pins_of(self, session: Session) -> OutsidePins | None:
-        return [pins for _, pins in self.bench.parts(session.node)][session.spec.route is not None]
+        node = self.bench.plant.nodes[session.node]
+        is_routed = session.spec.route is not None
+        return self.bench.pins_of(node.downstream.node if node.downstream and is_routed else node)
 
     def _can_observe(self, session: Session) -> bool:
         return session.spec.route is None or self._pins_of(session) is not None
 
     def _input(self, name: str) -> tuple[Description, OutsidePins, str]:
         """The board that has this input, and its name there. Skips the test if nothing can drive it."""
-        found = {
-            f"{node}.{own}" if self.bench.qualified else own: (description, pins, own)
-            for node in self.bench.plant.nodes
-            for description, pins in reversed([*self.bench.parts(node)])
-            for own in (*description.named_pins(driven=False), *value_names(description))
-        }
-        description, pins, own = look_up("input", name, found)
-        if not pins:
+        description, own = look_up("input", name, by_name(self.bench.description, drivable_names))
+        if not (pins := self.bench.pins_of(description)):
             pytest.skip(f"nothing can drive the input {name} of a board on the desk")
         return description, pins, own
 

@@ -1,4 +1,4 @@
-"""The nodes of a plant behind one link and on one clock, so that the plugin treats them as it does a node."""
+"""The nodes of a plant behind one link and on one clock, as the plugin has them. A node is a plant of one."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -8,7 +8,7 @@ from tsp_host.links import Link
 from tsp_host.links.clock import Clock
 from tsp_host.master.opening import ports
 from tsp_host.virtual.board import SimulatedBoard
-from tsp_host.virtual.lockstep import LockstepNode, VirtualClock
+from tsp_host.virtual.lockstep import VirtualClock
 from tsp_host.virtual.targets import start_board
 
 _SLICE_US = 200  # how long an emulated board's answer may wait for the master
@@ -74,18 +74,17 @@ def open_plant_target(
     """Start a `board` for each node, or with None reach the nodes that are there. Returns them by node."""
     boards: dict[str, SimulatedBoard] = {}
     links: dict[str, Link] = {}
-    virtual_clock = VirtualClock()
     with ExitStack() as opened:
         if board is None:
             for sharing, opener in ports(plant, urls):
                 links |= dict.fromkeys((node.name for node in sharing), opened.enter_context(opener()))
-        for name, node in plant.nodes.items() if board else ():
-            started = (
-                LockstepNode(node, virtual_clock) if board == "lockstep" else start_board(node, str(board))
-            )
-            boards[name] = opened.enter_context(started)
-            links[name] = opened.enter_context(started.link())
+        else:
+            clock, enter = VirtualClock(), opened.enter_context
+            boards = {name: enter(start_board(node, board, clock)) for name, node in plant.nodes.items()}
+            links = {name: enter(started.link()) for name, started in boards.items()}
         resources.push(opened.pop_all())
+    if len(links) == 1:
+        return next(iter(links.values())), boards
     clocks = list(dict.fromkeys(link.clock for link in links.values()))
     by_id = {spec.id: links[name] for name, node in plant.nodes.items() for spec in node.connections}
     return JoinedLinks(by_id, _SideBySide(clocks) if len(clocks) > 1 else clocks[0]), boards

@@ -4,13 +4,12 @@ import shutil
 import subprocess
 import sys
 import textwrap
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from pytest_tsp import bench
-from tsp_host.virtual.targets import open_target
+from pytest_tsp.plant_target import open_plant_target
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 QUIET = [f"-pno:{name}" for name in ("hypothesispytest", "cacheprovider", "pytest_cov", "xdist")]
@@ -41,12 +40,12 @@ class Suite:
     def on(self, place, board="lockstep"):
         """Options for that board. As the "desk" it keeps its clock, but the plugin gets only its link."""
 
-        def opened(description, _, url, resources):
-            target = open_target(description, board, None, resources)
-            self.boards.append(target.board)
-            return replace(target, board=None) if place == "desk" else target
+        def opened(plant, _, urls, resources):
+            link, boards = open_plant_target(plant, board, {}, resources)
+            self.boards += boards.values()
+            return link, {} if place == "desk" else boards
 
-        self._monkeypatch.setattr(bench, "open_target", opened)
+        self._monkeypatch.setattr(bench, "open_plant_target", opened)
         return f"--tsp-board={'desk' if place == 'desk' else board}"
 
     def given(self, **values):

@@ -48,8 +48,8 @@ def test_a_port_that_is_late_goes_and_returns_is_waited_for_and_released_at_ctrl
             sim.plug()
             raise
 
-    open_target = bench.open_target
-    monkeypatch.setattr(bench, "open_target", plug_in_once_missed)
+    open_target = bench.open_plant_target
+    monkeypatch.setattr(bench, "open_plant_target", plug_in_once_missed)
     suite.write("""
         def test_reset(tsp_node, sim, back):
             tsp_node.switch("k1", True)

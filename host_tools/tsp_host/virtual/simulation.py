@@ -4,17 +4,14 @@ import contextlib
 import os
 import queue
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
-from ..closing import Closing
 from ..description import Description, Output, Value
 from ..description.plant import Plant, load_any
 from ..description.table import look_up
 from ..errors import InputError
 from .inputs import HeldPin, at_level, for_value
 from .plant import VirtualPlant, parts_of, pin_names
-from .process import VirtualNode
 from .signals import value_names
 
 
@@ -28,7 +25,7 @@ class Change:
     value: bool
 
 
-class Simulation(Closing):
+class Simulation(VirtualPlant):
     """Starts a virtual board for each node. Raises `InputError`, or `TspError` if one does not start.
 
     Channels are "node.channel" in a plant, and have their own names otherwise. `links` are places to listen
@@ -43,47 +40,39 @@ class Simulation(Closing):
         state: str | os.PathLike[str] | None = None,
         micropython: bool = True,
     ) -> None:
-        source = source if isinstance(source, Plant | Description) else load_any(source)
-        self.plant = Plant.of(source)
-        self._boards = VirtualPlant(self.plant, _places(source, links), state, micropython)
-        self.urls = self._boards.urls
-        self.runtime = next(iter(self._boards.nodes.values())).runtime
+        self._source = source if isinstance(source, Plant | Description) else load_any(source)
         self._changes: queue.SimpleQueue[Change] = queue.SimpleQueue()
-        self._inputs: dict[str, tuple[VirtualNode, str]] = {}  # the board, and the name that it knows
-        for (prefix, part), board in zip(parts_of(source), self._boards.boards, strict=True):
-            names = [*part.named_pins(False), *value_names(part)]
-            self._inputs |= {prefix + own: (board, own) for own in names}
-            outputs = {c.pin: c for c in part.channels() if isinstance(c, Output)}
-            board.on_pin = partial(self._note, prefix, outputs)
+        super().__init__(self._source, _places(self._source, links), state, micropython)
+        self.runtime = next(iter(self.nodes.values())).runtime
 
     def set_level(self, name: str, level: int) -> list[HeldPin]:
         """Hold an input's pin at a level, and return it with the value that it stands for."""
-        board, own = look_up("input", name, self._inputs)
-        return _hold(board, name.removesuffix(own), [at_level(board.description, own, level)])
+        return self._hold([at_level(self._source, name, level)])
 
     def set_value(self, name: str, value: bool) -> list[HeldPin]:
         """Make an input read `value`, however it is wired, and return the pins that this holds."""
-        board, own = look_up("input", name, self._inputs)
-        return _hold(board, name.removesuffix(own), for_value(board.description, own, value))
+        return self._hold(for_value(self._source, name, value))
 
     def set_number(self, name: str, number: float | None) -> None:
         """Make a measured value read `number`, in its unit. None is a broken wire."""
-        board, own = look_up("input", name, self._inputs)
-        if own not in value_names(board.description):
+        part, own = look_up("input", name, self._inputs)
+        if own not in value_names(part):
             raise InputError(f"{name} is no measured value; use set_value or set_level")
-        board.drive(own, number)
+        self.drive(name, number)
 
     def changes(self) -> Iterator[Change]:
         """Wait for each change of an output since the start. Raises `TspError` once a board has stopped."""
         while True:
             with contextlib.suppress(queue.Empty):
                 yield self._changes.get(timeout=0.2)
-            for node in self._boards.nodes.values():
+            for node in self.nodes.values():
                 if not node.running and self._changes.empty():
                     node.wait_for(lambda: False)  # raises, with the board's last words
 
-    def close(self) -> None:
-        self._boards.close()
+    def _hold(self, pins: list[HeldPin]) -> list[HeldPin]:
+        for held in pins:
+            self.drive(held.name, held.level)
+        return pins
 
     def _note(self, prefix: str, outputs: dict[int, Output], pin: int, level: int, ticks_us: int) -> None:
         if output := outputs.get(pin):
@@ -98,12 +87,6 @@ def input_names(source: Plant | Description) -> list[str]:
 def measured_values(source: Plant | Description) -> dict[str, Value]:
     """Return the values, by the names that `Simulation.set_number` takes."""
     return {prefix + own: v for prefix, part in parts_of(source) for own, v in value_names(part).items()}
-
-
-def _hold(board: VirtualNode, prefix: str, pins: list[HeldPin]) -> list[HeldPin]:
-    for held in pins:
-        board.drive(held.pin, held.level)
-    return [replace(held, name=prefix + held.name) for held in pins]
 
 
 def _places(source: Plant | Description, links: Sequence[str]) -> dict[str, str | None]:

@@ -8,7 +8,7 @@ from ..description import Description
 from ..errors import InputError
 from ..links import Link, open_link
 from .board import SimulatedBoard
-from .lockstep import LockstepNode
+from .lockstep import LockstepNode, VirtualClock
 from .process import VirtualNode
 
 BOARDS = ("virtual", "lockstep", "emulated-pico")
@@ -38,12 +38,12 @@ def open_target(description: Description, board: str | None, url: str | None, re
     return Target(link, simulated.place, simulated, board == "emulated-pico", another_link)
 
 
-def start_board(description: Description, board: str) -> SimulatedBoard:
-    """Start one of `BOARDS`, and return once its node listens."""
+def start_board(description: Description, board: str, clock: VirtualClock | None = None) -> SimulatedBoard:
+    """Start one of `BOARDS`, and return once its node listens. Lockstep nodes may share a `clock`."""
     if board == "virtual":
         return VirtualNode(description, description.link.kind.virtual_url)
     if board == "lockstep":
-        return LockstepNode(description)
+        return LockstepNode(description, clock)
     from ..build import board_files
     from .emulator import EmulatedPico, image_for  # an optional extra
 
