@@ -60,7 +60,7 @@ def changed(owner, part, into):
 def wrapped(owner, name, wrapper):
     """The wrapper gets the sound function, and then its arguments."""
     sound = getattr(owner, name)
-    return replaced(owner, name, lambda *arguments: wrapper(sound, *arguments))
+    return replaced(owner, name, lambda *arguments, **named: wrapper(sound, *arguments, **named))
 
 
 def replaced(owner, name, value):
@@ -89,8 +89,8 @@ def commands_whatever_is_set(self, attended):
         session.command()
 
 
-def forgets_the_ages(take, record, *arguments):
-    take(record, *arguments)
+def forgets_the_ages(take, record, *arguments, **named):
+    take(record, *arguments, **named)
     record.earliest_us = record.earliest_safe_us = record.latest_us = 0
 
 
