@@ -103,10 +103,9 @@ class Node(Controller):
     def drive(self, name: str, level: float | None) -> None:
         """Force an input's pin or a measured value, or with None release it. A real board skips the test."""
         description, pins, own = self._input(name)
-        is_value = own in value_names(description)
-        if not is_value and level not in (0, 1, None):
+        if own not in value_names(description) and level not in (0, 1, None):
             raise InputError(f"the pin of {name} takes 0, 1 or None, not {show(level)}")
-        pins.drive(own if is_value else description.pin_of(own), level)
+        pins.drive(own, level)
         self._disturbed_at = self.clock.now()
 
     def plug(self, bus: str, device: object) -> None:

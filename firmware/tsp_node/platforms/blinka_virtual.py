@@ -1,18 +1,14 @@
 """The virtual board behind the real Blinka, whose stand-in chip is given the board's wires."""
 
 import os
+from typing import Any
 
+from ..config_types import NodeConfig
 from .blinka_pins import blinka_pins
 from .virtual import VirtualBoard
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
-    from ..config_types import NodeConfig
-
-
-def create(config: "NodeConfig") -> VirtualBoard:
+def create(config: NodeConfig) -> VirtualBoard:
     os.environ["BLINKA_OS_AGNOSTIC"] = "1"
     board, pins = VirtualBoard(config), blinka_pins()
     chip: Any = __import__("microcontroller.pin").pin

@@ -82,7 +82,7 @@ class VirtualBoard:
             __import__("threading").Thread(target=self._read_orders, daemon=True).start()
         sys.modules.update(stand_ins(config, self.pins, self._ask))
         for line in config.get("orders", ()):
-            self._carry_out(line)
+            self._obey(line)
         self.shut_down()
 
     def outputs(self, connection: "ConnectionConfig") -> "Outputs":
@@ -136,10 +136,6 @@ class VirtualBoard:
             self._obey(self._commands.pop(0))
 
     def _obey(self, line: str) -> None:
-        self._carry_out(line)
-        _say("done")
-
-    def _carry_out(self, line: str) -> None:
         words = line.split()
         if not words:
             sys.exit()
@@ -149,6 +145,7 @@ class VirtualBoard:
             self.pins.hold(unhexlify(words[1]).decode(), float(words[2]) if words[2:] else None)
         else:
             self.is_cut = words[1] == "1"
+        _say("done")
 
     def shut_down(self) -> None:
         self._safe_levels.apply(self.output)

@@ -93,8 +93,7 @@ class Pin:
             self._wiring.ask(self._name, "select", 1 if level else 0, b"")
         return None
 
-    def __call__(self, level: object = None) -> "int | None":
-        return self.value(level)
+    __call__ = value
 
     def on(self) -> None:
         self(1)

@@ -18,6 +18,7 @@ from ..build.config.values import with_stand_ins
 from ..description import Description, LinkSpec
 from ..description.application_imports import application_files
 from ..links import Link, with_layers
+from ..links.clock import Clock
 from ..links.serial import Port, SerialLink
 from .application import Importer
 from .board import SimulatedBoard
@@ -56,7 +57,7 @@ class VirtualClock:
 class Wire:
     """Bytes in one direction, each `delay_us` on its way."""
 
-    def __init__(self, clock: VirtualClock, delay_us: int) -> None:
+    def __init__(self, clock: Clock, delay_us: int) -> None:
         self.delay_us = delay_us
         self.cut = False
         self._clock = clock

@@ -213,7 +213,7 @@ class VirtualNode(SimulatedBoard):
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
         self._resources.callback(self._stop)
-        self.wait_for(lambda: self._replies)
+        self.wait_for(lambda: self._replies > len(self._first_orders))  # the last one is "ready"
 
     def _read(self) -> None:
         for line in self._process.stdout or ():

@@ -10,6 +10,7 @@ from ...description.can_identifiers import LAST_STANDARD
 from ...errors import InputError
 from ...links.can import CanPort, Frame
 from ...links.serial import Port
+from ..lockstep import Wire, WireStream
 from .mcp2515 import BusFrame, Mcp2515Model
 from .spi import SpiWiring
 
@@ -87,8 +88,8 @@ class SlcanPort(Port):
 
     def __init__(self, bus: EmulatedCan) -> None:
         self.clock, self.turnarounds, self._bus = bus.clock, bus.turnarounds, bus
-        self._text = _Text()
-        self._adapter = Slcan(self._text)
+        self._from_host, self._to_host = Wire(bus.clock, 0), Wire(bus.clock, 0)
+        self._adapter = Slcan(WireStream(lambda: self._from_host, lambda: self._to_host))
 
     @property
     def last_byte_in(self) -> float:
@@ -97,31 +98,10 @@ class SlcanPort(Port):
     def read(self) -> bytes:
         while frame := self._bus.read():
             self._adapter.send(frame[0], bytearray(frame[1]), len(frame[1]))
-        data, self._text.outgoing = self._text.outgoing, b""
-        return data
+        return b"".join(iter(lambda: self._to_host.take(64), b""))
 
     def write(self, data: bytes) -> None:
-        self._text.incoming += data
-        while (size := self._adapter.receive()) >= 0 or self._text.incoming:
+        self._from_host.put(data)
+        while (size := self._adapter.receive()) >= 0 or self._from_host.has_arrived:
             if size >= 0 and self._adapter.identifier >= 0:
                 self._bus.write(self._adapter.identifier, bytes(self._adapter.data))
-
-
-class _Text:
-    """A firmware `Stream` in memory."""
-
-    incoming = outgoing = b""
-
-    def any(self) -> int:
-        return len(self.incoming)
-
-    def readinto(self, buffer: bytearray, size: int) -> int:
-        data, self.incoming = self.incoming[:size], self.incoming[size:]
-        buffer[: len(data)] = data
-        return len(data)
-
-    def write(self, buffer: bytearray, size: int) -> None:
-        self.outgoing += buffer[:size]
-
-    def txdone(self) -> bool:
-        return True

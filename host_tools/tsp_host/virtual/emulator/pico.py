@@ -151,7 +151,8 @@ class EmulatedPico(SimulatedBoard):
 
             prepare(self, files or {})
         elif files:
-            self._install(files)
+            file_system = littlefs_image(files)
+            self.mcu.flash[_LITTLEFS_AT : _LITTLEFS_AT + len(file_system)] = file_system
         if isinstance(self._kind, Can):
             from .can import EmulatedCan  # an optional extra
 
@@ -237,20 +238,17 @@ class EmulatedPico(SimulatedBoard):
         return uart
 
     def link(self) -> Link:
-        if self.description and isinstance(self._kind, Can):
+        node, kind, port = self.description, self._kind, self.port()
+        if node and isinstance(kind, Can):
             from ...links.can import CanLink
 
-            return with_layers(Cable(CanLink(self.can, [self.description]), self), [self.description], None)
-        port = self.port()
-        if isinstance(port, EmulatedEthernet):
-            assert self.description
-            pace_us = self.description.link.kind.pace_us(self.description)
-            return with_layers(Cable(port.computer.open(), self), [self.description], pace_us=pace_us)
-        baud = port.baud if isinstance(port, UartPort) else None
-        link = Cable(SerialLink(port, "the emulated Pico", baud), self)
-        if self.description is None:
-            return link
-        return with_layers(link, [self.description], self.description.link.kind.pair_baud)
+            bare: Link = CanLink(self.can, [node])
+        elif isinstance(port, EmulatedEthernet):
+            bare = port.computer.open()
+        else:
+            bare = SerialLink(port, "the emulated Pico", port.baud if isinstance(port, UartPort) else None)
+        link = Cable(bare, self)
+        return with_layers(link, [node], kind.pair_baud, kind.pace_us(node)) if node and kind else link
 
     def level(self, channel: str | int) -> int | None:
         return self._levels[self.description.pin_of(channel) if self.description else int(channel)]
@@ -274,10 +272,6 @@ class EmulatedPico(SimulatedBoard):
         file_system.mount()
         with file_system.open(name, "rb") as file:
             return bytes(file.read())
-
-    def _install(self, files: Mapping[str, bytes]) -> None:
-        image = littlefs_image(files)
-        self.mcu.flash[_LITTLEFS_AT : _LITTLEFS_AT + len(image)] = image
 
     def _stop_watchdog(self) -> None:
         self.mcu.watchdog.write_uint32(0, 0)

@@ -84,28 +84,24 @@ class _I2cWiring:
     """Joins the chip's own I2C controller to the devices. Each byte takes its time."""
 
     def __init__(self, pico: "EmulatedPico", bus: ApplicationPins, devices: Devices) -> None:
-        self._bus, self._devices = bus.name, devices
+        self._pico, self._bus, self._devices = pico, bus.name, devices
         self._i2c: Any = pico.mcu.i2c[bus.pins[0] >> 1 & 1]
         self._address, self._written, self._to_read = 0, bytearray(), b""
-        self._finish: Any = None
-        self._byte_end = pico.alarm(lambda: self._finish())
         self._i2c.on_connect, self._i2c.on_stop = self._connect, self._stop
         self._i2c.on_write_byte, self._i2c.on_read_byte = self._write, self._read
         for pin in bus.pins:  # the bus's pull-up resistors
             pico.drive(pin, 1)
 
     def _after_byte(self, finish: Any, result: object) -> None:
-        self._finish = lambda: finish(result)
-        self._byte_end.schedule(_I2C_BYTE_NS)
+        self._pico.alarm(lambda: finish(result)).schedule(_I2C_BYTE_NS)
 
     def _connect(self, address: int, reading: int) -> None:
         self._deliver()
         self._address = address
         reply = self._devices.ask(self._bus, "read" if reading else "scan", address, b"")
         self._to_read = reply or b""
-        self._after_byte(
-            self._i2c.complete_connect, reply is not None if reading else address in self._to_read
-        )
+        acknowledged = reply is not None if reading else address in self._to_read
+        self._after_byte(self._i2c.complete_connect, acknowledged)
 
     def _write(self, byte: int) -> None:
         self._written.append(byte)
