@@ -149,7 +149,7 @@ def test_a_copy_of_the_boards_drive_is_not_taken_for_it(tmp_path, monkeypatch):
     for folder, uid in zip(drives, ("E66A", "E66A", "E66A00"), strict=True):
         folder.mkdir()
         (folder / "boot_out.txt").write_text(f"Board ID:pico\r\nUID:{uid}\r\n")
-    monkeypatch.setattr(volumes, "mounted_drives", lambda: drives)
+    monkeypatch.setattr("tsp_host.flash.image.mounted_drives", lambda: drives)
     with pytest.raises(TspError, match="several drives"):
         volumes.find_drive("e66a", None, 0)
     del drives[1]

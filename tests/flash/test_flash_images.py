@@ -15,7 +15,7 @@ from tsp_host import TspError
 from tsp_host.cli import main
 from tsp_host.description.board import shipped_board
 from tsp_host.flash import deploy
-from tsp_host.flash.esp_writer import run_esptool
+from tsp_host.flash.image import run_esptool
 from tsp_host.flash.image_formats import BadImage, check_image
 
 __all__ = ["drive", "nothing_plugged_in"]  # fixtures

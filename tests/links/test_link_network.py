@@ -80,8 +80,8 @@ _NEW_LEASE = """
 import os, socket, sys, time
 from tsp_host.links.serial import SerialPort
 from tsp_host.links.udp import UdpLink
-from tsp_host.links.ports import servers
-NODE, servers._UNACKNOWLEDGED_S = "192.0.2.50", 1
+from tsp_host.links.ports import port as host_port
+NODE, host_port._UNACKNOWLEDGED_S = "192.0.2.50", 1
 def ip(*commands):
     assert not any(os.system("ip " + command) for command in commands)
 def lease(address):

@@ -8,7 +8,7 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from tsp_host.cli import main
-from tsp_host.flash import image, volumes
+from tsp_host.flash import image
 from tsp_host.flash.console import Console
 
 
@@ -52,8 +52,7 @@ def esp_image(path, chip_id=0, offset=0x1000):
 @pytest.fixture(autouse=True)
 def nothing_plugged_in(monkeypatch, tmp_path):
     plug_in(monkeypatch)
-    for module in image, volumes:
-        monkeypatch.setattr(module, "mounted_drives", lambda: [])
+    monkeypatch.setattr(image, "mounted_drives", lambda: [])
     monkeypatch.setattr(image, "user_cache_path", lambda name: tmp_path / "cache")
 
 

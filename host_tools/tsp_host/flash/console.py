@@ -4,7 +4,6 @@ import contextlib
 import json
 import re
 import struct
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,8 +11,9 @@ from mpremote.transport import TransportError, TransportExecError
 from serial import SerialTimeoutException
 
 from ..errors import LinkError, TspError
-from ..links.ports import PORT_ERRORS, recent_hang_up
+from ..links.ports.system import PORT_ERRORS, recent_hang_up
 from ..links.serial import Port
+from ..links.waiting import poll
 from .ports import follow_console
 from .raw_repl import RawRepl
 
@@ -58,11 +58,8 @@ class Console(Port):
 
     def open(self, within: float) -> None:
         """Open the port, trying for `within` seconds. Raises `LinkError`."""
-        end = time.monotonic() + within
-        while not self._reopen():
-            if time.monotonic() > end:
-                raise LinkError(self._refusal)
-            time.sleep(0.1)
+        if not poll(self._reopen, within, 0.1):
+            raise LinkError(self._refusal)
 
     def read(self) -> bytes:
         data = b""

@@ -5,7 +5,6 @@ three times.
 """
 
 from collections.abc import Mapping
-from contextlib import closing
 from pathlib import Path
 
 from ..build import board_files
@@ -82,7 +81,7 @@ def flash_node(
     if fresh:
         say("waiting for the new runtime")
     console = Console(port or find_console(description, within, others if fresh else ()), timeout)
-    with closing(console), recovering(console, say) as changes:
+    with console, recovering(console, say) as changes:
         console.open(within)
         say(f"{description.name}: {description.board.facts['title']} on {console.device}")
         if stop:

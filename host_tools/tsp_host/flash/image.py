@@ -2,11 +2,13 @@
 
 import importlib.util
 import os
+import re
 import string
+import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -14,9 +16,9 @@ from platformdirs import user_cache_path
 from ..build.images import images_in
 from ..description import Description
 from ..errors import InputError, TspError
+from ..links.waiting import poll
 from ..shell import needs_extra
-from .console import Console
-from .esp_writer import run_esptool
+from .console import Console, printable
 from .image_formats import BadImage, check_image
 from .maintenance import Say, Silent, reach_prompt
 from .ports import GRACE, find_console, fitting_ports, is_present
@@ -25,6 +27,9 @@ from .runtime import identify
 
 _LARGEST_IMAGE = 32 << 20
 _PIECE = 64 << 10
+_ROM_BAUD, _FAST_BAUD = "115200", "460800"
+_BOOT_PINS = {"esp32c2": 9, "esp32c3": 9, "esp32c6": 9}  # pin 0 on the others
+_FATAL = re.compile(r"(?:error occurred|\bERROR|Error): *(.+)")
 _TO_BOOT_LOADER = """\
 if hasattr(machine, "bootloader"): machine.bootloader()
 else: machine.on_next_reset(machine.RunMode.BOOTLOADER) or machine.reset()"""
@@ -64,7 +69,7 @@ def install(
         raise InputError(f"writing an image to this chip {needs_extra('esp32')}")
     device = "" if drive else port or find_console(description, GRACE)
     console = Console(device, timeout if "uf2" in facts else timeout / 4)
-    with closing(console), recovering(console, say) as changes:
+    with console, recovering(console, say) as changes:
         if not drive:
             _leave_runtime(console, description, running, say)
         say(f"installing {image.name}" + ", after erasing the flash" * erase)
@@ -119,9 +124,10 @@ def find_image(description: Description, named: str | None) -> Path:
 def boot_drive(description: Description, named: Path | None) -> Path | None:
     """The drive of the one chip that waits in its boot loader."""
     uf2 = description.board.facts.get("uf2")
-    drives = [
-        drive for drive in ([named] if named else mounted_drives()) if uf2 and _names(drive, uf2["drive"])
-    ]
+    if not uf2:
+        return None
+    mark = f"Board-ID: {uf2['drive']}".encode()
+    drives = [drive for drive, text in drives_with("INFO_UF2.TXT", named).items() if mark in text]
     if len(drives) > 1:
         raise InputError(
             f"several boards wait for an image ({', '.join(map(str, drives))}); name one with --drive"
@@ -140,11 +146,13 @@ def mounted_drives() -> list[Path]:
     ]
 
 
-def _names(drive: Path, board_id: str) -> bool:
-    try:
-        return f"Board-ID: {board_id}".encode() in (drive / "INFO_UF2.TXT").read_bytes()
-    except OSError:
-        return False
+def drives_with(name: str, named: Path | None) -> dict[Path, bytes]:
+    """Return this file's content on each drive that has it: the `named` one, or else any that is mounted."""
+    found = {}
+    for drive in [named] if named else mounted_drives():
+        with suppress(OSError):
+            found[drive] = (drive / name).read_bytes()
+    return found
 
 
 def copy_uf2(
@@ -155,14 +163,12 @@ def copy_uf2(
     progress: Callable[[str, int, int], None] = lambda name, sent, size: None,
 ) -> None:
     """Wait up to `timeout` seconds for the boot loader's drive, and copy the image. Raises `TspError`."""
-    end = time.monotonic() + timeout
-    while not (drive := boot_drive(description, named)):
-        if time.monotonic() > end:
-            raise TspError(
-                "the boot loader's drive is not there: hold BOOTSEL while plugging the board in, "
-                "and mount the drive or name it with --drive"
-            )
-        time.sleep(0.2)
+    drive = poll(lambda: boot_drive(description, named), timeout)
+    if not drive:
+        raise TspError(
+            "the boot loader's drive is not there: hold BOOTSEL while plugging the board in, "
+            "and mount the drive or name it with --drive"
+        )
     content = image.read_bytes()
     try:
         with (drive / "firmware.uf2").open("wb") as file:
@@ -176,3 +182,44 @@ def copy_uf2(
         if boot_drive(description, drive):  # else the chip has taken the last block and left, as it should
             raise TspError(f"cannot copy {image.name} to {drive}: {error.strerror}") from None
     progress(image.name, len(content), len(content))
+
+
+def run_esptool(image: Path, description: Description, device: str, erase: bool, say: Say = print) -> None:
+    """Write the image to an ESP32, after erasing its whole flash if `erase`. Raises `TspError`.
+
+    esptool refuses a chip of another kind than the description's. `say` gets its output.
+    """
+    facts = description.board.facts["esptool"]
+    arguments = ["--chip", facts["chip"], "--port", device, "write-flash", *["--erase-all"] * erase]
+    arguments += [hex(facts["offset"]), str(image.resolve())]
+    # A terminal server may be unable to follow a change of rate.
+    baud = os.environ.get("ESPTOOL_BAUD") or (_ROM_BAUD if "://" in device else _FAST_BAUD)
+    output = _esptool_failure(["--baud", baud, *arguments], say)
+    if output and baud != _ROM_BAUD and "Changing baud rate" in output:
+        say(f"trying again at {_ROM_BAUD} baud")
+        output = _esptool_failure(["--baud", _ROM_BAUD, *arguments], say)
+    if output is None:
+        return
+    reason = next(reversed(_FATAL.findall(output)), output.rpartition("\n")[2] or "it gave no reason")
+    if "Failed to connect" in output:
+        pin = _BOOT_PINS.get(facts["chip"], 0)
+        reason = f"{reason.rstrip('.')}; hold pin {pin} (BOOT) low while you reset the board"
+    raise TspError(f"esptool failed: {reason}")
+
+
+def _esptool_failure(arguments: list[str], say: Say) -> str | None:
+    """Run esptool, and return its output if it fails."""
+    # Without -P, a module for the board in the present folder would hide Python's own of that name.
+    command = [sys.executable, "-P", "-um", "esptool", *arguments]
+    lines = []
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace"
+    ) as tool:
+        try:
+            for line in filter(str.strip, tool.stdout or ()):
+                lines.append(printable(line).rstrip())
+                say(lines[-1])
+        except BaseException:
+            tool.kill()
+            raise
+    return "\n".join(lines) if tool.returncode else None

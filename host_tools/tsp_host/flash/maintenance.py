@@ -11,8 +11,6 @@ import time
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
-from cobs import cobs
-
 from tsp_node import service as wire
 from tsp_node.platforms.maintenance_request import ENTER, LIST_MISSING, NO, PREFIX, YES
 
@@ -21,7 +19,8 @@ from ..description import Description
 from ..errors import LinkError, TspError
 from ..links import with_layers
 from ..links.authenticated import refusal
-from ..links.serial import SerialLink
+from ..links.serial import SerialLink, framed, unframed
+from ..links.waiting import poll
 from ..service.client import KeyRefused, NoReply, ServiceClient, body_of, quiet_message
 from .console import Console, Interrupted, printable
 from .quiet import quieten
@@ -77,7 +76,7 @@ def look(
     It is sent at most `questions` times between two resets, each time after a Ctrl-C if `ctrl_c`.
     With `insist`, Ctrl-C is also sent without a pause, to catch a program in its first moments.
     """
-    request = b"\r" + PREFIX + bytes([wish]) + b"\r\x02#\0" + cobs.encode(_QUESTION) + b"\0"
+    request = b"\r" + PREFIX + bytes([wish]) + b"\r\x02#" + framed(_QUESTION)
     end, sent_at, pause, asked = time.monotonic() + seconds, -math.inf, 1.0, 0
     heard = fresh = b""  # `fresh` is what has come since the last question
     console.read()
@@ -106,11 +105,7 @@ def look(
 
 
 def _recognise_node(heard: bytes, fresh: bytes, asked: int) -> Found | None:
-    for encoded in heard.split(b"\0")[1:-1]:
-        try:
-            packet = cobs.decode(encoded)
-        except cobs.DecodeError:
-            continue
+    for packet in map(unframed, heard.split(b"\0")[1:-1]):
         if body_of(packet, _QUESTION) is not None:
             return Found.LINK
         if packet == refusal(wire.ANY):
@@ -220,12 +215,9 @@ def _why_no_prompt(console: Console, restarts: int) -> str:
 
 def _ask_for_maintenance(client: ServiceClient, seconds: float) -> None:
     """Any master on this port has gone, since the port could be opened, so its connections will time out."""
-    end = time.monotonic() + seconds
     try:
-        while not client.enter_maintenance():
-            if time.monotonic() > end:
-                raise TspError(_IN_USE)
-            time.sleep(0.5)
+        if not poll(client.enter_maintenance, seconds, 0.5):
+            raise TspError(_IN_USE)
     except KeyRefused:
         raise TspError(
             "the node on the board has a key, and this description has none or another; "

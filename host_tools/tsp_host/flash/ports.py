@@ -1,7 +1,6 @@
 """Which serial port leads to a board's console. When in doubt, none does."""
 
 import os
-import time
 from collections.abc import Callable, Collection
 
 from serial.tools import list_ports
@@ -9,8 +8,9 @@ from serial.tools.list_ports_common import ListPortInfo
 
 from ..description import Description
 from ..errors import LinkError
-from ..links.ports import canonical_name
+from ..links.ports.system import canonical_name
 from ..links.usb_ports import any_runtime_vendors, data_ports, same_board
+from ..links.waiting import poll
 
 GRACE = 2  # seconds for a port that is between two resets
 
@@ -39,16 +39,14 @@ def find_console(description: Description, within: float, others: Collection[str
 
     `others` are ports that are known to be other boards'.
     """
-    end = time.monotonic() + within
-    while not (fitting := [port for port in fitting_ports(description) if port not in others]):
-        if time.monotonic() >= end:
-            blank = "hold BOOTSEL while plugging it in" if "uf2" in description.board.facts else "add --image"
-            raise LinkError(
-                f"found no {description.board.facts['title']} on USB, which flashing needs whatever the "
-                f"node's link. Connect its USB port, or name that with --port PORT. If it has no MicroPython "
-                f"yet, {blank}"
-            )
-        time.sleep(0.2)
+    fitting = poll(lambda: [port for port in fitting_ports(description) if port not in others], within)
+    if not fitting:
+        blank = "hold BOOTSEL while plugging it in" if "uf2" in description.board.facts else "add --image"
+        raise LinkError(
+            f"found no {description.board.facts['title']} on USB, which flashing needs whatever the node's "
+            "link. Connect its USB port, or name that with --port PORT. "
+            f"If it has no MicroPython yet, {blank}"
+        )
     if len(fitting) > 1:
         raise LinkError(f"several boards are plugged in ({', '.join(fitting)}); name one with --port PORT")
     return fitting[0]

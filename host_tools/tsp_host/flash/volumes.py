@@ -4,13 +4,13 @@ import base64
 import contextlib
 import os
 import shutil
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 
 from ..errors import TspError
+from ..links.waiting import poll
 from .console import Console
-from .image import mounted_drives
+from .image import drives_with
 
 Step = tuple[str, ...]  # "remove", "rename", "mkdir" or "rmdir", and then its paths
 Sent = Callable[[int], None]  # is told how many bytes have been written
@@ -118,20 +118,16 @@ def find_drive(uid: str, named: Path | None, within: float) -> Path:
 
     Waits up to `within` seconds for it to be mounted. Raises `TspError`.
     """
-    end = time.monotonic() + within
-    while not (drives := {d.resolve() for d in ([named] if named else mounted_drives()) if _has(d, uid)}):
-        if time.monotonic() >= end:
-            problem = f"{named} is not" if named else "no mounted drive is"
-            raise TspError(f"{problem} this board's CIRCUITPY; mount it and name it with --drive DIR")
-        time.sleep(0.2)
+    mark = f"UID:{uid}".upper().encode()
+
+    def marked() -> set[Path]:
+        found = drives_with("boot_out.txt", named)
+        return {drive.resolve() for drive, text in found.items() if mark in text.upper().split()}
+
+    if not (drives := poll(marked, within)):
+        problem = f"{named} is not" if named else "no mounted drive is"
+        raise TspError(f"{problem} this board's CIRCUITPY; mount it and name it with --drive DIR")
     if len(drives) > 1:
         names = ", ".join(sorted(map(str, drives)))
         raise TspError(f"several drives have this board's ID ({names}); name its own with --drive DIR")
     return drives.pop()
-
-
-def _has(drive: Path, uid: str) -> bool:
-    try:
-        return f"UID:{uid}".upper().encode() in (drive / "boot_out.txt").read_bytes().upper().split()
-    except OSError:
-        return False

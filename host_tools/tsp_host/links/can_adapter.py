@@ -4,7 +4,6 @@ Several of python-can's interfaces block whatever timeout they are given, so two
 """
 
 import contextlib
-import queue
 import socket
 import threading
 import time
@@ -19,8 +18,9 @@ from ..errors import InputError, LinkError
 from ..shell import needs_extra
 from .can import CanLink, CanPort, Frame
 from .clock import SlowClock
-from .ports import recent_hang_up
 from .ports.latency import warn_of_latency
+from .ports.port import Writer
+from .ports.system import recent_hang_up
 from .serial import may_return
 
 try:
@@ -96,42 +96,36 @@ class Adapter(Closing):
         self.problem: str | None = None
         self.bus = CanBus(spec)
         self.bus.open()
-        self._outgoing: queue.SimpleQueue[tuple[float, can.Message] | None] = queue.SimpleQueue()
         self._closed = threading.Event()
         self._reader = threading.Thread(target=self._read, daemon=True)
-        self._writer = threading.Thread(target=self._write, daemon=True)
+        self._writer = Writer(self._send, _BACKLOG)
         self._reader.start()
-        self._writer.start()
 
     def write(self, identifier: int, data: bytes) -> None:
-        if self._outgoing.qsize() < _BACKLOG:
-            message = can.Message(
-                arbitration_id=identifier, is_extended_id=identifier > LAST_STANDARD, data=data
-            )
-            self._outgoing.put((time.monotonic() + _STALE_S, message))
+        message = can.Message(arbitration_id=identifier, is_extended_id=identifier > LAST_STANDARD, data=data)
+        with contextlib.suppress(BlockingIOError):
+            self._writer.put((time.monotonic() + _STALE_S, message))
 
     def close(self) -> None:
         """A driver that hangs is left behind, without its serial port."""
-        self._outgoing.put(None)
-        self._writer.join(2)
+        self._writer.finish(2)
         self._closed.set()
         self._reader.join(2)
         self.bus.release_port()
 
-    def _write(self) -> None:
-        while waiting := self._outgoing.get():
-            deadline, message = waiting
-            while (driver := self.bus.driver) and time.monotonic() < deadline:
-                try:
-                    driver.send(message, _STALE_S)
-                    self.problem = None
-                    break
-                except Exception as error:
-                    self.problem = (
-                        f"{self.spec.url} takes no more frames ({error}); so it goes when no node on the bus "
-                        "acknowledges them, or the adapter is bus-off"
-                    )
-                    time.sleep(0.001)
+    def _send(self, waiting: tuple[float, can.Message]) -> None:
+        deadline, message = waiting
+        while (driver := self.bus.driver) and time.monotonic() < deadline:
+            try:
+                driver.send(message, _STALE_S)
+                self.problem = None
+                return
+            except Exception as error:
+                self.problem = (
+                    f"{self.spec.url} takes no more frames ({error}); so it goes when no node on the bus "
+                    "acknowledges them, or the adapter is bus-off"
+                )
+                time.sleep(0.001)
 
     def _read(self) -> None:
         while not self._closed.is_set():

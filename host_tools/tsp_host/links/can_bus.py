@@ -11,7 +11,8 @@ from ..description.can import CanSpec
 from ..errors import InputError, LinkError
 from .can_rate import OtherRate, driver_settings
 from .can_slcan import Slcan
-from .ports import HostPort, canonical_name, lend, open_port
+from .ports import HostPort, lend, open_port
+from .ports.system import canonical_name
 from .waiting import lift_select_limit
 
 _SERIAL_INTERFACES = ("slcan", "robotell", "serial", "seeedstudio")

@@ -11,21 +11,13 @@ from .serial import Port, SerialLink
 _RETRY_S = 0.2
 
 
-class _NoPort(Port):
-    def read(self) -> bytes:
-        return b""
-
-    def write(self, data: bytes) -> None:
-        pass
-
-
 class LateLink(Layer):
     """Silent until `opener` succeeds. It is tried in the background, since opening a port can block."""
 
     def __init__(
         self, opener: Callable[[], Link], error: LinkError, name: str, baud: int | None, clock: Clock
     ) -> None:
-        port = _NoPort()
+        port = Port()
         port.clock, port.problem = clock, str(error)
         super().__init__(SerialLink(port, name, baud))
         self._closed = threading.Event()

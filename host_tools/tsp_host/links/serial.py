@@ -13,28 +13,30 @@ from collections.abc import Callable
 from cobs import cobs
 from serial.tools import list_ports
 
+from ..closing import Closing
 from ..description import Description
 from ..errors import LinkError
 from .base import BROKEN, LONGEST_PACKET, Link
 from .clock import REAL_CLOCK, Clock
-from .ports import PORT_ERRORS, HostPort, is_pseudo_terminal, open_port, recent_hang_up
+from .ports import PORT_ERRORS, HostPort, is_pseudo_terminal, open_port
+from .ports.system import recent_hang_up
 from .usb_ports import any_runtime_vendors, data_ports, same_board
 
 _LONGEST_ENCODED = LONGEST_PACKET + 2
 _STRAY_BYTES = 8  # more than a transceiver makes when it lets go of the pair
 
 
-class Port:
-    """Bytes in and out, without blocking."""
+class Port(Closing):
+    """Bytes in and out, without blocking. This class itself is a port with nothing at its other end."""
 
     clock: Clock = REAL_CLOCK
     problem: str | None = None
 
     def read(self) -> bytes:
-        raise NotImplementedError
+        return b""
 
     def write(self, data: bytes) -> None:
-        raise NotImplementedError
+        pass
 
     def fileno(self) -> int | None:
         return None
@@ -58,15 +60,15 @@ class SerialLink(Link):
         self._noise = 0  # bytes since the last packet
 
     def send(self, packet: bytes, connection: int) -> None:
-        self.port.write(b"\0" + cobs.encode(packet) + b"\0")
+        self.port.write(framed(packet))
 
     def receive(self) -> bytes | None:
         if not self._packets and (data := self.port.read()):
             *whole, rest = (self._partial + data).split(b"\0")
             self._partial = rest[: _LONGEST_ENCODED + 1]
-            self._packets.extend(_decode(encoded) for encoded in whole if encoded)
-            framed = any(packet is not BROKEN for packet in self._packets)
-            self._noise = 0 if framed else self._noise + len(data)
+            self._packets.extend(unframed(encoded) for encoded in whole if encoded)
+            has_packet = any(packet is not BROKEN for packet in self._packets)
+            self._noise = 0 if has_packet else self._noise + len(data)
         return self._packets.popleft() if self._packets else None
 
     def close(self) -> None:
@@ -98,7 +100,12 @@ def uart_us(size: int, baud: int | None) -> int:
     return (size + 3) * 10_000_000 // baud if baud else 0
 
 
-def _decode(encoded: bytes) -> bytes:
+def framed(packet: bytes) -> bytes:
+    return b"\0%b\0" % cobs.encode(packet)
+
+
+def unframed(encoded: bytes) -> bytes:
+    """Return the packet in what stood between two zero bytes, or `BROKEN`."""
     try:
         packet: bytes = cobs.decode(encoded) if len(encoded) <= _LONGEST_ENCODED else b""
     except cobs.DecodeError:

@@ -1,21 +1,30 @@
-"""`select` for a process with thousands of open files.
+"""Waiting in real time: for a condition, or with a `select` that takes thousands of open files.
 
-The system's own refuses a descriptor above 1,023. It is still tried first, since it waits to the microsecond
-and takes a terminal on every system.
+The system's `select` refuses a descriptor above 1,023. It is still tried first, since it waits to the
+microsecond and takes a terminal on every system.
 """
 
 import select as system
 import selectors
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 Files = Sequence[Any]  # descriptors, or objects with `fileno`
 Ready = tuple[list[Any], list[Any], list[Any]]
 
+_Found = TypeVar("_Found")
 _Selector = selectors.PollSelector if sys.platform == "linux" else selectors.DefaultSelector
+
+
+def poll(look: Callable[[], _Found], seconds: float, pause_s: float = 0.2) -> _Found:
+    """Call `look` until it finds something or `seconds` have passed, and return its last result."""
+    end = time.monotonic() + seconds
+    while not (found := look()) and time.monotonic() < end:
+        time.sleep(pause_s)
+    return found
 
 
 def select(readers: Files, writers: Files, others: Files, timeout: float | None = None) -> Ready:

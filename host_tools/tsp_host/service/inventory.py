@@ -6,7 +6,6 @@ bridge chip can reset the board behind it. What is sent holds no Ctrl-C and no e
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from dataclasses import dataclass, replace
 
 from serial.tools import list_ports
@@ -91,7 +90,7 @@ def _ask(entry: Attached, baud: int = 115200) -> Attached:
         port = SerialPort(entry.port, baud)
     except LinkError as error:
         return replace(entry, remark=str(error).removeprefix(f"cannot open {entry.port}: "))
-    with closing(port):
+    with port:
         if remark := _greet(port):
             return replace(entry, remark=remark)
         try:

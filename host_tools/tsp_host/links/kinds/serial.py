@@ -15,8 +15,8 @@ from ...description.pins import Pins
 from ...description.table import Table
 from ..bus import slot_us
 from ..clock import SlowClock
-from ..ports import canonical_name
 from ..ports.latency import warn_of_latency
+from ..ports.system import canonical_name
 from ..serial import SerialLink, SerialPort, find_port, follow, uart_us
 from ..terminal import open_terminal
 

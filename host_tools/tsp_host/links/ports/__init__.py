@@ -10,15 +10,6 @@ reader is noticed only once bytes go missing.
 
 from .port import HostPort, is_pseudo_terminal, open_port
 from .protocol_lent import lend
-from .servers import recent_hang_up
-from .system import PORT_ERRORS, canonical_name
+from .system import PORT_ERRORS
 
-__all__ = [
-    "PORT_ERRORS",
-    "HostPort",
-    "canonical_name",
-    "is_pseudo_terminal",
-    "lend",
-    "open_port",
-    "recent_hang_up",
-]
+__all__ = ["PORT_ERRORS", "HostPort", "is_pseudo_terminal", "lend", "open_port"]

@@ -17,11 +17,10 @@ from serial import rfc2217
 from serial.urlhandler import protocol_socket
 
 from ...errors import LinkError
-from ..waiting import lift_select_limit, select
+from ..waiting import lift_select_limit, poll, select
 from .latency import lower_latency
 from .rivals import Rivals
-from .servers import BUSY, limit_silence, note_hang_up, recent_hang_up
-from .system import PORT_ERRORS, why_not_opened
+from .system import BUSY, PORT_ERRORS, note_hang_up, recent_hang_up, why_not_opened
 
 if sys.platform != "win32":
     import fcntl
@@ -40,6 +39,10 @@ _GREETING_S = 0.1  # for a busy server to hang up
 _SILENT_S = 0.5
 _READER_S = 2  # for a thread to read the rest of a connection that has ended
 _LAST_WORDS = 200  # bytes
+_UNACKNOWLEDGED_S = 3
+# The option that ends a connection whose data stays unacknowledged, and its units in a second:
+# TCP_USER_TIMEOUT, TCP_RXT_CONNDROPTIME and TCP_MAXRT.
+_GIVE_UP = {"linux": (18, 1000), "darwin": (0x80, 1), "win32": (5, 1)}
 _Result = TypeVar("_Result")
 
 lift_select_limit(sys.modules[serial.Serial.__module__])
@@ -53,7 +56,7 @@ def is_pseudo_terminal(path: str) -> bool:
 class HostPort(_Base):
     """What all ports have. `open` raises `LinkError`, `close` nothing, and the rest one of `PORT_ERRORS`."""
 
-    _writer: "_Writer | None" = None
+    _writer: "Writer | None" = None
     _opener: int | None = None  # the process
 
     def open(self) -> None:
@@ -62,13 +65,13 @@ class HostPort(_Base):
             self._open()
         except PORT_ERRORS as error:
             self.close()
-            raise LinkError(f"cannot open {self.port}: {why_not_opened(str(self.port), error)}") from None
+            raise LinkError(f"cannot open {self.port}: {self._why_not_opened(error)}") from None
 
     def close(self) -> None:
         if self.is_open and self._opener == os.getpid():  # a forked child leaves its parent's port as it is
             if writer := self._writer:
                 self._writer = None
-                writer.finish()
+                writer.finish(_LAST_WORDS_S)
             self._let_go()
         with contextlib.suppress(*PORT_ERRORS):
             super().close()
@@ -79,7 +82,7 @@ class HostPort(_Base):
 
     def write_at_once(self, data: bytes) -> None:
         """Never wait. Raises `BlockingIOError` if the port takes no more."""
-        self._writer = self._writer or _Writer(self)
+        self._writer = self._writer or Writer(self.write, _BACKLOG)  # on Windows even a short write is slow
         self._writer.put(data)
 
     def descriptor(self) -> int | None:
@@ -93,41 +96,45 @@ class HostPort(_Base):
     def _open(self) -> None:
         super().open()
 
+    def _why_not_opened(self, error: Exception) -> str:
+        return why_not_opened(str(self.port), error)
+
     def _let_go(self) -> None:
         pass
 
 
-class _Writer:
-    """Writes in a thread, where pyserial can only wait. On Windows even a short write takes milliseconds."""
+class Writer:
+    """Calls `write` in a thread, for a driver that can only wait. Up to `backlog` items wait their turn."""
 
-    def __init__(self, port: HostPort) -> None:
-        self._port = port
-        self._waiting: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+    def __init__(self, write: Callable[[Any], object], backlog: int) -> None:
+        self._backlog = backlog
+        self._waiting: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._failure: Exception | None = None
-        self._thread = threading.Thread(target=self._write, daemon=True)
+        self._thread = threading.Thread(target=self._write_all, args=(write,), daemon=True)
         self._thread.start()
 
-    def put(self, data: bytes) -> None:
+    def put(self, item: object) -> None:
+        """Raises `BlockingIOError` if the backlog is full, and `OSError` once a write has failed."""
         if self._failure:
             raise self._failure
-        if self._waiting.qsize() >= _BACKLOG:
+        if self._waiting.qsize() >= self._backlog:
             raise BlockingIOError
-        self._waiting.put(data)
+        self._waiting.put(item)
 
-    def finish(self) -> None:
+    def finish(self, seconds: float) -> None:
         self._waiting.put(None)
-        self._thread.join(_LAST_WORDS_S)
+        self._thread.join(seconds)
 
-    def _write(self) -> None:
+    def _write_all(self, write: Callable[[Any], object]) -> None:
         try:
-            while (data := self._waiting.get()) is not None:
-                self._port.write(data)
+            while (item := self._waiting.get()) is not None:
+                write(item)
         except Exception as error:  # also what pyserial raises when the port is closed meanwhile
             self._failure = OSError(str(error))
 
 
 class _LocalPort(HostPort, serial.Serial):
-    """A device of this computer. Windows gives each to one program; elsewhere that takes `_PosixPort`."""
+    """A device of this computer. Windows opens it exclusively by itself; elsewhere `_PosixPort` locks it."""
 
     def _open(self) -> None:
         # An ESP32 board resets while RTS is on and DTR is off. Some Windows drivers raise them in that order.
@@ -140,10 +147,7 @@ class _LocalPort(HostPort, serial.Serial):
 
     def _let_go(self) -> None:
         with contextlib.suppress(*PORT_ERRORS):
-            end = time.monotonic() + _LAST_WORDS_S
-            while self.out_waiting and time.monotonic() < end:
-                time.sleep(0.002)
-            if self.out_waiting:
+            if not poll(lambda: not self.out_waiting, _LAST_WORDS_S, 0.002):
                 self.reset_output_buffer()  # or closing waits for a board that does not read
         with contextlib.suppress(*PORT_ERRORS):
             self.rts = False
@@ -245,17 +249,14 @@ class _NetworkPort(HostPort):
 
     def _open(self) -> None:
         self._has_ended = self._is_leaving = False
-        try:
-            self._connect()
-        except PORT_ERRORS:
-            if self._has_ended:
-                self.close()
-                raise LinkError(f"cannot open {self.port}: {recent_hang_up(str(self.port))}") from None
-            raise
-        limit_silence(self._socket)
-
-    def _connect(self) -> None:
         super()._open()
+        # After a change of address at either end, TCP would go on trying for a quarter of an hour.
+        with contextlib.suppress(KeyError, OSError):
+            option, units = _GIVE_UP[sys.platform]
+            self._socket.setsockopt(socket.IPPROTO_TCP, option, _UNACKNOWLEDGED_S * units)
+
+    def _why_not_opened(self, error: Exception) -> str:
+        return (self._has_ended and recent_hang_up(str(self.port))) or super()._why_not_opened(error)
 
     def _use(self, action: Callable[[Any], _Result], argument: Any) -> _Result:
         try:
@@ -275,8 +276,8 @@ class _NetworkPort(HostPort):
 class _TcpPort(_NetworkPort, protocol_socket.Serial):
     """`socket://HOST:PORT`"""
 
-    def _connect(self) -> None:
-        super()._connect()
+    def _open(self) -> None:
+        super()._open()
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or packets wait for one another
         end = time.monotonic() + _GREETING_S
         while (left := end - time.monotonic()) > 0 and select([self._socket], [], [], left)[0]:
