@@ -41,9 +41,7 @@ class ScriptedMaster:
         if target.configuration:
             self.signature = wire.signature_of(target.configuration)
         # How long a request and its answer occupy the link. On a pair, so does a request that gets none.
-        self.turn_us = sum(
-            target.link.wire_us(n + 6 * spec.format) for n in (spec.output_bytes, spec.input_bytes)
-        )
+        self.turn_us = sum(map(target.link.wire_us, spec.packet_sizes()))
         if target.link.shared:
             self.turn_us = max(self.turn_us, target.description.link.kind.slot_us(spec))
         self.watchdog_us = min(spec.max_watchdog_us, max(_LONGEST_WATCHDOG_US, 16 * self.turn_us))

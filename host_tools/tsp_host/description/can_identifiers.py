@@ -50,13 +50,7 @@ def can_routes(description: "Description") -> list[CanRoute]:
     """Return a route for each connection, and last the one for service messages."""
     added = TRAILER if description.link.key else 0
     routes = [
-        CanRoute(
-            c.id,
-            *(c.can_ids or _usual(c.id, 0x100, 0x1C00_0000)),
-            c.output_bytes + 6 * c.format + added,
-            c.input_bytes + 6 * c.format + added,
-            added,
-        )
+        CanRoute(c.id, *(c.can_ids or _usual(c.id, 0x100, 0x1C00_0000)), *c.packet_sizes(added), added)
         for c in description.connections
     ]
     lowest = min(c.id for c in description.connections)

@@ -171,9 +171,9 @@ class LinkKind(ABC):
         """Return the share of the wire's time that the node's cycles take."""
         trailer = TRAILER if self.spec.key else 0
         return sum(
-            self.wire_us(payload + 6 * c.format + trailer) * (2 if c.response_us else 1) / c.cycle_us
+            self.wire_us(size) * (2 if c.response_us else 1) / c.cycle_us
             for c in description.connections
-            for payload in (c.output_bytes, c.input_bytes)
+            for size in c.packet_sizes(trailer)
         )
 
     # The firmware's configuration

@@ -131,6 +131,11 @@ class Connection:
         """The byte of the answer at which the blocks' states begin, with four bits each."""
         return self.numbers_at + NUMBER_BYTES * len(self.values)
 
+    def packet_sizes(self, trailer: int = 0) -> tuple[int, int]:
+        """The bytes of a request and of an answer, if authentication adds a `trailer` to each frame."""
+        added = 6 * self.format + trailer
+        return self.output_bytes + added, self.input_bytes + added
+
     @property
     def phased(self) -> bool:
         """Whether only the requests of the output phase keep the slave's outputs on."""

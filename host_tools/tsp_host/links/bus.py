@@ -22,12 +22,8 @@ _NOTICE = 5 + STAMP  # the longest notice that an authenticated link sends in pl
 
 def slot_us(link: LinkSpec, connection: Connection) -> int:
     """Return the longest that a connection's turn takes, which is how long a dead node delays others."""
-    request_size = connection.output_bytes + 6 * connection.format + (TRAILER if link.key else 0)
-    return _turn_us(link, link.baud, request_size, _answer_size(connection))
-
-
-def _answer_size(connection: Connection) -> int:
-    return connection.input_bytes + 6 * connection.format
+    request_size = connection.packet_sizes(TRAILER if link.key else 0)[0]
+    return _turn_us(link, link.baud, request_size, connection.packet_sizes()[1])
 
 
 def _turn_us(link: LinkSpec, baud: int, request_size: int, answer_size: int) -> int:
@@ -52,7 +48,7 @@ class Bus(Layer):
         super().__init__(inner)
         self.shared = True
         self._baud = baud
-        self._nodes = {c.id: (d.link, _answer_size(c)) for d in descriptions for c in d.connections}
+        self._nodes = {c.id: (d.link, c.packet_sizes()[1]) for d in descriptions for c in d.connections}
         slowest = max((link for link, _ in self._nodes.values()), key=lambda link: link.answer_us)
         self._stranger = slowest, _LONGEST_REPLY
         self._queue: dict[int, tuple[bytes, int]] = {}  # by lane; a repeat keeps its request's place

@@ -93,8 +93,7 @@ def _has_room(link: Link, connections: list[Connection]) -> bool:
     """Whether every connection outlasts a cycle that has a question and its reply on the wire as well."""
     busy_us = link.wire_us(HEAD + 4) + link.wire_us(HEAD + CLOCK_SIZE + 4)
     for c in connections:
-        exchange_us = sum(link.wire_us(size + 6 * c.format) for size in (c.output_bytes, c.input_bytes))
-        busy_us += exchange_us * (2 if c.response_us else 1)
+        busy_us += sum(map(link.wire_us, c.packet_sizes())) * (2 if c.response_us else 1)
     return all(
         busy_us < (c.cycle_us + c.response_us if c.response_us else c.watchdog_us) for c in connections
     )

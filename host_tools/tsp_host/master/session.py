@@ -51,7 +51,7 @@ class Session:
         self.node, self.spec, self.link = node, spec, link
         self.foreign = signature is not None
         self._presets = PresetsInCycle(presets, link.clock)
-        on_wire = sum(link.wire_us(size + 6 * spec.format) for size in (spec.output_bytes, spec.input_bytes))
+        on_wire = sum(map(link.wire_us, spec.packet_sizes()))
         self.drive = drive_for(spec, self._presets, max(spec.repeat_us, on_wire * 3 // 2), signature)
         self.master, self.handover = self.drive.master, self.drive.handover
         self.acknowledgement = self.handover.acknowledgement

@@ -39,7 +39,7 @@ def with_routes(gateway: Description, config: NodeConfig, link: LinkConfig) -> N
 
 
 def _route(far: Connection, link: LinkSpec, upstream: int | None) -> RouteConfig:
-    on_wire_us = (far.output_bytes + far.input_bytes + 12 * far.format + 6) * 10_000_000 // link.baud
+    on_wire_us = (sum(far.packet_sizes()) + 6) * 10_000_000 // link.baud
     size = (far.bits.in_answer + 7) // 8 if far.supervision.sample_us else 0
     latching = (1 << len(far.inputs) + len(far.bits.status)) - 1 if size else 0
     safe_inputs = sum(input.safe << bit for bit, input in enumerate(far.inputs)) & latching

@@ -65,8 +65,7 @@ class Can(LinkKind):
         return can_busy(description)
 
     def exchange_us(self, connection: Connection) -> int:
-        extra = 6 * connection.format + TRAILER * bool(self.spec.key)
-        sizes = connection.output_bytes + extra, connection.input_bytes + extra
+        sizes = connection.packet_sizes(TRAILER if self.spec.key else 0)
         return super().exchange_us(connection) + _SEGMENT_US * sum(size // 7 for size in sizes if size > 8)
 
     def heap_bytes(self, connection: Connection) -> int:
