@@ -1,5 +1,6 @@
 """A command's result, which a terminal, a JSON file and an HTML page all show from one source."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,6 +51,9 @@ class Document:
         """For a terminal, where the verdict and the warnings come last."""
         parts = [*(section.text() for section in self.sections), "\n".join(self._conclusion())]
         return "\n\n".join(filter(None, parts))
+
+    def json(self) -> str:
+        return json.dumps(self.facts, indent=2)
 
     def html(self) -> list[report.Html]:
         """The blocks of its page, where the verdict and the warnings come first."""

@@ -14,7 +14,7 @@ from tsp_host.cli import main
 from tsp_host.description.board import board_names, shipped_board
 from tsp_host.description.board_advice import hazards
 from tsp_host.selftest import bench, loan, node
-from tsp_host.selftest.results import MANUAL, Finding, Results
+from tsp_host.selftest.results import MANUAL, Finding, markdown, selftest_report
 
 ROOT = Path(__file__).parents[2]
 CHIPS = [name for name in board_names() if "arch" in shipped_board(name).facts]
@@ -111,14 +111,14 @@ def test_the_figures_beside_the_measured_ones_are_the_manuals():
 def test_the_verdict_needs_every_check_and_a_boards_words_stay_text():
     good = {"wire": [Finding("a", "yes", True), Finding("b", "<b>\n# x\x1b", None)]}
     facts = {"tested on": "the board"}
-    assert Results(facts, good).verdict().startswith("PASS")
-    assert Results(facts, good, ["link"]).as_json()["passed"] is False
-    results = Results(facts, good | {"hang": [Finding("c", "9 µs", False, "5 µs", "1 µs", 9)]})
-    assert results.verdict() == "FAIL: hang."
-    assert json.loads(json.dumps(results.as_json()))["checks"]["hang"][0]["manual"] == "1 µs"
-    _, _, verdict, *tables = results.markdown().splitlines()
+    assert selftest_report(facts, good).verdict[0].startswith("PASS")
+    assert selftest_report(facts, good, ["link"]).facts["passed"] is False
+    results = selftest_report(facts, good | {"hang": [Finding("c", "9 µs", False, "5 µs", "1 µs", 9)]})
+    assert results.verdict == ["FAIL: hang."]
+    assert json.loads(results.json())["checks"]["hang"][0]["manual"] == "1 µs"
+    _, _, verdict, *tables = markdown(results).splitlines()
     assert verdict == "**FAIL: hang.**" and all(line.startswith("    ") for line in tables if line)
-    assert "\x1b" not in results.markdown()
+    assert "\x1b" not in markdown(results)
 
 
 def test_a_node_on_usb_is_not_given_the_uarts_driver():

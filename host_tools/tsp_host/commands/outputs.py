@@ -1,9 +1,8 @@
 """Where a command's reports go."""
 
-import json
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..document import Document
@@ -35,9 +34,18 @@ def check_outputs(outputs: Sequence[Name], inputs: Sequence[Name]) -> None:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
+def make_folders(paths: Iterable[Path]) -> None:
+    """Make the folders that these reports go into. Raises `InputError`."""
+    for path in paths:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
 def publish(document: Document, as_json: bool, html: Name = None) -> int:
     """Print the document, and write its page if a path is given. Returns the exit status."""
     if html:
         document.write_html(Path(html))
-    print(json.dumps(document.facts, indent=2) if as_json else document.text())
+    print(document.json() if as_json else document.text())
     return int(document.failed)

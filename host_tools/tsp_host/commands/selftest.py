@@ -1,7 +1,6 @@
 """`tsp selftest`: try on a board what only the real chip can show, and give one verdict."""
 
 import argparse
-import json
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,9 +10,10 @@ from ..errors import InputError
 from ..selftest.bench import emulated_bench, open_console, real_bench
 from ..selftest.loan import restore
 from ..selftest.node import Pins, describe, pins_of
+from ..selftest.results import markdown
 from ..selftest.run import run_checks
 from .options import add_json, whole_number
-from .outputs import check_outputs
+from .outputs import check_outputs, make_folders, publish
 from .terminal import confirm
 
 _EMULATED = "emulated-pico"
@@ -42,7 +42,9 @@ def run(args: argparse.Namespace) -> int:
         with open_console(description, args.port) as console:
             restore(console, running, _say)
         return 0
-    paths = _paths(args.out)
+    paths = [Path(args.out, name) for name in ("selftest.md", "selftest.json")] if args.out else []
+    make_folders(paths)
+    check_outputs(paths, [])
     with ExitStack() as resources:
         if emulated:
             bench = resources.enter_context(emulated_bench(description))
@@ -50,14 +52,12 @@ def run(args: argparse.Namespace) -> int:
             _ask(description, args.yes)  # before the port is opened, which resets some boards
             console = resources.enter_context(open_console(description, args.port))
             bench = resources.enter_context(real_bench(console, description, running, _say))
-        results = run_checks(bench, _say)
-        # Before the board is given back, so that a failure there does not lose them.
-        as_json = json.dumps(results.as_json(), indent=2)
-        for path, text in zip(paths, (results.markdown(), as_json), strict=False):
+        report = run_checks(bench, _say)
+        # Before the board is given back, so that a failure there does not lose it.
+        for path, text in zip(paths, (markdown(report), report.json()), strict=False):
             path.write_text(text, encoding="utf-8")
             _say(f"wrote {path}")
-        print(as_json if args.json else results.text())
-    return int(not results.passed)
+        return publish(report, args.json)
 
 
 def _ask(description: Description, yes: bool) -> None:
@@ -70,18 +70,6 @@ def _ask(description: Description, yes: bool) -> None:
     )
     if not yes:
         confirm("Is the board ready for that?")
-
-
-def _paths(folder: str | None) -> list[Path]:
-    if not folder:
-        return []
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-    paths = [Path(folder, "selftest.md"), Path(folder, "selftest.json")]
-    check_outputs(paths, [])
-    return paths
 
 
 def _say(text: str) -> None:

@@ -1,18 +1,16 @@
 """`tsp timing`: measure watchdog, turnaround and cycle on the target."""
 
 import argparse
-import json
 import sys
 from pathlib import Path
 
 from ..description import load
-from ..errors import InputError
 from ..timing import reports
 from ..timing.measure import MOST_CYCLES
 from ..timing.run import TimingRun
 from ..virtual.targets import BOARDS
 from .options import add_capture, add_json, add_node_options, time_us, whole_number
-from .outputs import check_outputs, publish
+from .outputs import check_outputs, make_folders, publish
 from .terminal import confirm, progress_line
 
 
@@ -48,33 +46,23 @@ def run(args: argparse.Namespace) -> int:
         state=args.state,
         capture=args.capture,
     )
-    paths = _paths(args)
+    paths = {kind: Path(args.out, f"timing.{kind}") for kind in ("json", "csv", "html") if args.out}
+    paths |= {kind: Path(path) for kind in ("csv", "html") if (path := getattr(args, kind))}
+    make_folders(paths.values())
+    check_outputs([*paths.values(), args.capture], [args.file])
     if timing_run.wired and not args.board and not args.yes:
         confirm(f"This switches {timing_run.wired[0].name} on and off many times. Is that safe?")
     with progress_line() as progress:
         timing = timing_run.measure(progress)
     document = reports.timing_report(timing)
     if "json" in paths:
-        paths["json"].write_text(json.dumps(document.facts, indent=2), encoding="utf-8")
+        paths["json"].write_text(document.json(), encoding="utf-8")
     if "csv" in paths:
         reports.write_csv(paths["csv"], timing)
     status = publish(document, args.json, paths.get("html"))
     if paths:
         print("wrote", ", ".join(map(str, paths.values())), file=sys.stderr)
     return status
-
-
-def _paths(args: argparse.Namespace) -> dict[str, Path]:
-    """The reports' paths. They are checked first, so that a mistyped folder does not waste a long run."""
-    paths = {kind: Path(args.out, f"timing.{kind}") for kind in ("json", "csv", "html") if args.out}
-    paths |= {kind: Path(path) for kind in ("csv", "html") if (path := getattr(args, kind))}
-    for path in paths.values():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from None
-    check_outputs([*paths.values(), args.capture], [args.file])
-    return paths
 
 
 def _times(text: str) -> list[int]:

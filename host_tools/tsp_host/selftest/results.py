@@ -1,10 +1,10 @@
 """What a self-test finds, and its report. The report is made to be published, so it names no port or path."""
 
+import textwrap
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
-from ..report import text_table
+from ..document import Document, Section
 
 # From docs/performance.md, which a test compares them with. All are for an emulated Pico, on USB.
 MANUAL = {
@@ -14,6 +14,8 @@ MANUAL = {
     "preset write": "79 ms",
     "heap": "85 kB",
 }
+_HEADER = ("", "check", "what", "limit", "manual", "measured")
+_WORDS = {True: "ok", False: "FAILED", None: ""}
 
 
 @dataclass(frozen=True)
@@ -28,51 +30,32 @@ class Finding:
     value: float | None = None  # the measured figure, in the unit that `measured` names
 
 
-@dataclass(frozen=True)
-class Results:
+def selftest_report(
+    setting: dict[str, str], findings: dict[str, list[Finding]], not_tried: Sequence[str] = ()
+) -> Document:
     """`findings` are by the name of their check. `not_tried` are the checks that a failure has kept back."""
+    failed = [name for name, found in findings.items() if any(f.passed is False for f in found)]
+    passed = not (failed or not_tried)
+    facts = {"version": 1, "passed": passed, "failed": failed, "not_tried": list(not_tried)}
+    facts |= {key.replace(" ", "_"): value for key, value in setting.items()}
+    facts["checks"] = {name: list(map(asdict, found)) for name, found in findings.items()}
+    rows = [
+        (_WORDS[f.passed], name, f.what, f.limit, f.manual, f.measured)
+        for name, found in findings.items()
+        for f in found
+    ]
+    sections = [
+        Section("", ("self-test", ""), list(setting.items())),
+        Section("", _HEADER, rows, ["The manual's figures are those of an emulated Pico."]),
+    ]
+    if passed:
+        verdict = f"PASS: {setting['tested on']} passed every check. This is not a certification."
+    else:
+        verdict = f"FAIL: {', '.join(failed)}." + f" Not tried: {', '.join(not_tried)}." * bool(not_tried)
+    return Document("tsp selftest", facts, sections, [verdict], not passed)
 
-    facts: dict[str, str]
-    findings: dict[str, list[Finding]]
-    not_tried: Sequence[str] = ()
 
-    @property
-    def failed(self) -> list[str]:
-        """The names of the checks that failed."""
-        return [name for name, found in self.findings.items() if any(f.passed is False for f in found)]
-
-    @property
-    def passed(self) -> bool:
-        return not (self.failed or self.not_tried)
-
-    def verdict(self) -> str:
-        if self.passed:
-            return f"PASS: {self.facts['tested on']} passed every check. This is not a certification."
-        rest = f" Not tried: {', '.join(self.not_tried)}." * bool(self.not_tried)
-        return f"FAIL: {', '.join(self.failed)}.{rest}"
-
-    def text(self) -> str:
-        """For a terminal, where the verdict comes last."""
-        return f"{self._tables()}\n\n{self.verdict()}"
-
-    def markdown(self) -> str:
-        """For a bug report. The tables are indented as code, so nothing that a board says becomes markup."""
-        code = "\n".join(f"    {line}".rstrip() for line in self._tables().splitlines())
-        return f"### tsp selftest\n\n**{self.verdict()}**\n\n{code}\n"
-
-    def as_json(self) -> dict[str, Any]:
-        checks = {name: [asdict(finding) for finding in found] for name, found in self.findings.items()}
-        facts = {key.replace(" ", "_"): value for key, value in self.facts.items()}
-        verdict = {"passed": self.passed, "failed": self.failed, "not_tried": list(self.not_tried)}
-        return {"version": 1, **verdict, **facts, "checks": checks}
-
-    def _tables(self) -> str:
-        words = {True: "ok", False: "FAILED", None: ""}
-        rows = [
-            (words[f.passed], name, f.what, f.limit, f.manual, f.measured)
-            for name, found in self.findings.items()
-            for f in found
-        ]
-        header = ("", "check", "what", "limit", "manual", "measured")
-        note = "The manual's figures are those of an emulated Pico."
-        return f"{text_table(('self-test', ''), self.facts.items())}\n\n{text_table(header, rows)}\n{note}"
+def markdown(report: Document) -> str:
+    """For a bug report. The tables are indented as code, so nothing that a board says becomes markup."""
+    tables = textwrap.indent(replace(report, verdict=()).text(), "    ")
+    return f"### {report.title}\n\n**{report.verdict[0]}**\n\n{tables}\n"

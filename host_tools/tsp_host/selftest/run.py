@@ -5,16 +5,17 @@ from collections.abc import Callable
 from importlib import metadata
 
 from ..conformance.outcome import Blocked, Violation
+from ..document import Document
 from ..errors import TspError
 from .bench import FACTS, Bench
 from .checks import CHECKS
 from .node import pins_of
-from .results import Finding, Results
+from .results import Finding, selftest_report
 
 
-def run_checks(bench: Bench, progress: Callable[[str], None]) -> Results:
+def run_checks(bench: Bench, progress: Callable[[str], None]) -> Document:
     """This switches the output without asking. Raises `TspError` if the node does not answer at all."""
-    facts = _facts(bench)
+    setting = _setting(bench)
     findings: dict[str, list[Finding]] = {}
     for number, (name, check) in enumerate(CHECKS.items(), 1):
         progress(f"check {number} of {len(CHECKS)}: {name}")
@@ -28,7 +29,7 @@ def run_checks(bench: Bench, progress: Callable[[str], None]) -> Results:
                 break
         if name == "wire" and not found[0].passed:  # the output may be driving something else
             break
-    return Results(facts, findings, [name for name in CHECKS if name not in findings])
+    return selftest_report(setting, findings, [name for name in CHECKS if name not in findings])
 
 
 def _answers(bench: Bench) -> bool:
@@ -40,7 +41,7 @@ def _answers(bench: Bench) -> bool:
     return True
 
 
-def _facts(bench: Bench) -> dict[str, str]:
+def _setting(bench: Bench) -> dict[str, str]:
     identity, chip, pins = bench.client.identity(), bench.ask(FACTS), pins_of(bench.description)
     return {
         "tested on": "an emulated Pico" if bench.target.emulated else "the board",
