@@ -21,6 +21,7 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
     "tsp_host.analysis.check_plant": "tsp_host.analysis.check",
     "tsp_host.analysis.check_supervision": "tsp_host.analysis.check_connection",
     "tsp_host.analysis.document": "tsp_host.document",
+    "tsp_host.analysis.residual_charts": "tsp_host.analysis.residual_report",
     "tsp_host.analysis.stage": "tsp_host.analysis.simulation",
     "tsp_host.blocks.arguments": "tsp_host.description.block_types",
     **{

@@ -15,7 +15,7 @@ _RUN_LABELS = {"what_ran": "ran", "never_ran": "never ran"}
 def board_list() -> Document:
     """Return one row for each board that ships."""
     boards = [_facts(find_board(name)) for name in board_names()]
-    rows = [(b["name"], b["title"], b["chip"] or "", " ".join(_links(b)), _ran_on(b)) for b in boards]
+    rows = [(b["name"], b["title"], b["chip"] or "", _usual_links(b), _ran_on(b)) for b in boards]
     section = Section("", ("board", "", "chip", "links", "has run on"), rows)
     return Document("Boards", {"boards": boards}, [section], ["tsp boards NAME shows one board in full."])
 
@@ -49,9 +49,9 @@ def _facts(board: Board) -> dict[str, Any]:
     }
 
 
-def _links(facts: dict[str, Any]) -> list[str]:
-    """Those under the board's usual runtime."""
-    return list(next(iter(facts["links"].values()), []))
+def _usual_links(facts: dict[str, Any]) -> str:
+    """The board's links under its default runtime."""
+    return " ".join(next(iter(facts["links"].values()), []))
 
 
 def _ran_on(facts: dict[str, Any]) -> str:

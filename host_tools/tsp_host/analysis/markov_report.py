@@ -37,6 +37,7 @@ def markov_report(rates: Rates) -> Document:
     columns |= {_CASES[key]: solution for key, solution in cases.items()}
     through = zip(*((*one.hazard_through, one.hazard) for one in columns.values()), strict=True)
     names = [f"{number} {name}" for number, name in enumerate(STATES, 1)]
+    parameters = [(key, f"{value:.7g}") for key, value in asdict(rates).items()]
     sections = [
         Section(
             "Probability of the hazard, by the state through which it comes",
@@ -49,7 +50,7 @@ def markov_report(rates: Rates) -> Document:
             ["state", *columns],
             [(name, *(_digits(c.states[at]) for c in columns.values())) for at, name in enumerate(names)],
         ),
-        Section("Parameters; rates are per hour", ["key", "value"], _parameters(rates)),
+        Section("Parameters; rates are per hour", ["key", "value"], parameters),
     ]
     verdict = f"Hazard within {rates.hours:g} hours: {_digits(given.hazard)}"
     if state := facts["dominant_state"]:
@@ -63,10 +64,6 @@ def _facts(solution: Solution) -> dict[str, Any]:
     largest = max(solution.hazard_through)
     dominant = solution.hazard_through.index(largest) + 1 if largest else None
     return {"hazard": solution.hazard, **asdict(solution), "dominant_state": dominant}
-
-
-def _parameters(rates: Rates) -> list[tuple[str, str]]:
-    return [(key, f"{value:.7g}") for key, value in asdict(rates).items()]
 
 
 def _effect_of_key(keyed: float, bare: float, bare_without_interface: float) -> list[str]:

@@ -1,17 +1,16 @@
 """One run of a stop that a node makes by itself, with its real blocks or its interlock."""
 
 from functools import partial
+from typing import cast
 
 from ..description import Input
 from ..description.plant import Plant
 from ..errors import TspError
 from ..master.controller import Controller
-from ..master.session import Session
-from ..virtual.signals import readings
-from .chain import Hop, Way, legs_by_level
+from .chain import Hop, Way, legs_by_level, watched_inputs
 from .reaction import guarding, hang_us, hangs_on
-from .scenario import FOR_EVER, WIRE_US, Fault, Outcome, Scenario
-from .simulation import Simulation, keyless, operate
+from .scenario import FOR_EVER, Fault, Outcome, Scenario
+from .simulation import Simulation
 from .start_up import StartUp, start_up
 from .steering import StallingNode
 
@@ -21,23 +20,21 @@ _ROUNDS = 4  # of pressing every button. A fault and a mode each take one of the
 class NodeSimulation(Simulation):
     """The node of `way` and the one behind it, under a master that never stops asking for the output."""
 
+    _board_type = StallingNode
+
     def __init__(self, way: Way) -> None:
         assert way.node
         self._way, self._node = way, way.node
         self._legs = legs_by_level(way.node)
         super().__init__(way.input.last, way.output.last, Plant.of(way.node))
+        self._board = cast(StallingNode, self._boards[way.node.own_connections[0].id])
 
     def play(self, scenario: Scenario, limit_us: int) -> Outcome:
         self._pauses = [fault for fault in scenario.faults if fault.kind == "pause"]
         return super().play(scenario, limit_us)
 
-    def _sessions(self) -> list[Session]:
-        node = self._node
-        self._board = StallingNode(keyless(node), self._clock, WIRE_US)
-        link, presets = self._steer(self._board), self._presets()
-        own = [c for c in node.connections if c.route is None]
-        self._hops |= {c.id: Hop(node, c) for c in own}
-        return [Session(node.name, c, link, presets) for c in own]
+    def _opened(self) -> list[Hop]:
+        return [Hop(self._node, c) for c in self._node.own_connections]
 
     def _switch_on(self) -> None:
         plan = self._plan()
@@ -77,9 +74,7 @@ class NodeSimulation(Simulation):
         names = {leg.key: name for name, leg in self._legs.items()}
         gates = [gate for gate in logic.gates if gate.output == names[way.output.key]] if logic else []
         plan = start_up(logic, gates[0].levels, names[way.input.key]) if logic and gates else StartUp()
-        for c in self._node.connections:
-            if c.supervision.interlock and c.route is None:
-                plan.steady |= {input.name for input in c.inputs} & {*c.supervision.interlock.watches}
+        plan.steady |= {input.name for c in self._node.own_connections for input in watched_inputs(c)}
         return plan
 
     def _run(self, us: int) -> None:
@@ -94,21 +89,12 @@ class NodeSimulation(Simulation):
 
     def _set_input(self, demand: bool) -> None:
         input = self._way.input
-        assert isinstance(input.channel, Input)
         self._measure(input.hops[-1], input.channel)
-        self._drive({name for name, leg in self._legs.items() if leg.key == input.key}, live=False)
+        self._operate(input.hops[-1], input.channel, live=False)
 
     def _drive(self, names: set[str], live: bool) -> None:
-        for leg in map(self._legs.__getitem__, names):
-            if isinstance(input := leg.channel, Input) and not input.limit:
-                operate(self._boards[leg.key[0]], input, input.safe != live)
-
-    def _measure(self, hop: Hop, beyond: Input | None) -> None:
-        """Put the connection's values within all limits, or beyond one."""
-        for name, number in readings(
-            hop.connection, hop.node.board, beyond.limit if beyond else None
-        ).items():
-            self._boards[hop.connection.id].drive(name, number)
+        for name in names:
+            self._operate(self._legs[name].hops[-1], self._legs[name].channel, live)
 
     def _pause(self, fault: Fault) -> None:
         if self._board.stalled_until <= self._clock.now():

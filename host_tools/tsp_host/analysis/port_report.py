@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple, replace
 
 from ..description import LinkSpec
 from ..description.table import masked
@@ -27,7 +27,7 @@ def port_list(ask: bool = True) -> Document:
     if unknown := next((port for port in usb if not port.runtime), None):
         command = masked(command_line("tsp", "ports", unknown.port))
         notes.append(f"Opening a port can reset an ESP32. To ask for a node all the same: {command}")
-    return Document("Ports", _facts(ports, drives), [_table(usb)], notes)
+    return _report(ports, usb, drives, notes)
 
 
 def port_report(names: Sequence[str]) -> Document:
@@ -37,12 +37,10 @@ def port_report(names: Sequence[str]) -> Document:
         if not (spec.kind.baud and spec.device):
             raise InputError(f"{masked(name)} is not a serial port; tsp status asks a node on any link")
     ports = [ask_port(str(spec.device), spec.baud) for spec in specs]
-    return Document("Ports", _facts(ports, []), [_table(ports)], failed=not all(port.node for port in ports))
+    return replace(_report(ports, ports, [], []), failed=not all(port.node for port in ports))
 
 
-def _facts(ports: Sequence[Attached], drives: Sequence[str]) -> dict[str, object]:
-    return {"version": 1, "ports": [asdict(port) for port in ports], "boot_loaders": drives}
-
-
-def _table(ports: Sequence[Attached]) -> Section:
-    return Section("", _HEADER, [[cell or "" for cell in asdict(port).values()] for port in ports])
+def _report(ports: list[Attached], shown: list[Attached], drives: list[str], notes: list[str]) -> Document:
+    facts = {"version": 1, "ports": [asdict(port) for port in ports], "boot_loaders": drives}
+    rows = [[cell or "" for cell in astuple(port)] for port in shown]
+    return Document("Ports", facts, [Section("", _HEADER, rows)], notes)

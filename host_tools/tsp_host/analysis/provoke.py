@@ -206,7 +206,7 @@ class _Search:
 
     def _fault_of_node(self, way: Way, chance: random.Random) -> Fault:
         assert way.node
-        id = next(c.id for c in way.node.connections if c.route is None)
+        id = way.node.own_connections[0].id
         at = self.start + chance.randint(-self.bound_us // 8, self.bound_us)
         if chance.random() < 0.3:
             return Fault("hang", max(at, 0), 0, id)

@@ -9,13 +9,13 @@ from typing import Any
 from ..description import Description
 from ..description.plant import Plant
 from ..document import Document, Section
+from ..report import COLOURS, Axis, Html, Series, chart
 from . import residual
 from .chain import chains, hops_in
-from .frame_error import RESERVE, frame_error
+from .frame_error import MAX_BER, RESERVE, frame_error
 from .other_errors import OTHER_ERRORS, PRESET_BITS, shared_preset
 from .other_protocols import other_protocols
-from .residual import BUDGETS, Stream
-from .residual_charts import comparison_chart, probability_chart, rate_chart
+from .residual import BUDGETS, Stream, at_ber, rate_per_hour, worst
 
 Result = dict[str, Any]
 
@@ -28,6 +28,9 @@ FIGURES = {
     "repeated": "for each repetition of a frame",
 }
 SCOPE = "This covers bit errors on the link only. Staying within a budget does not give a device a SIL."
+_POINTS = 48  # of a curve
+_BER = Axis("bit error probability", log=True)
+_PROBABILITY = Axis("residual error probability", log=True)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def residual_report(
     connections = connections or len(hops_in(nodes)) or 1
     subjects = _subjects(source, sil)
     if ber is not None:
-        subjects = [replace(one, streams=residual.at_ber(one.streams, ber)) for one in subjects]
+        subjects = [replace(one, streams=at_ber(one.streams, ber)) for one in subjects]
     missed = [
         f"{one.name}: {line}" if one.name else line
         for one in subjects
@@ -65,8 +68,8 @@ def residual_report(
     ]
     # Each node's own target is checked, but where a safety function exists, its figures are reported.
     functions = [one for one in subjects if one.is_function]
-    shown = max(functions or subjects[:1], key=lambda one: residual.rate_per_hour(one.streams))
-    streams, largest = shown.streams, residual.worst(shown.streams)
+    shown = max(functions or subjects[:1], key=lambda one: rate_per_hour(one.streams))
+    streams, largest = shown.streams, worst(shown.streams)
     total = _rate(shown)
     rate, frames = total["rate_per_hour"], sum(stream.frames_per_second for stream in streams)
     frames /= 1 if nodes else connections
@@ -103,7 +106,7 @@ def _subjects(source: Plant | Description | Stream, sil: int | None) -> list[Sub
 
 
 def _rate(subject: Subject) -> Result:
-    rate = residual.rate_per_hour(subject.streams)
+    rate = rate_per_hour(subject.streams)
     return {"rate_per_hour": rate, "sil_budget": residual.budget_met(rate), "target_sil": subject.target_sil}
 
 
@@ -135,7 +138,7 @@ def _sections(result: Result, streams: Sequence[Stream]) -> Iterator[Section]:
             for key, meaning in FIGURES.items()
             if result[key] is not None
         ],
-        figure=partial(probability_chart, residual.worst(streams)),
+        figure=partial(probability_chart, worst(streams)),
     )
     yield Section(
         f"Traffic of {result['function']}" if result["function"] else "Traffic",
@@ -203,3 +206,46 @@ def _comparison(result: Result, largest: Stream) -> Iterator[Section]:
         [(one["name"], one["bits"], f"{one['probability']:.3g}") for one in result["shared_preset"]],
         ["Under TSP the IDs still tell those two apart, and each opening draws new presets."],
     )
+
+
+def rate_chart(streams: Sequence[Stream]) -> Html:
+    """Undetected errors per hour, with the SIL budgets."""
+    here = worst(streams).ber
+    bers = _bers(here)
+    series = [
+        Series("this traffic", [(p, rate_per_hour(at_ber(streams, p))) for p in bers]),
+        Series("as assumed", [(here, rate_per_hour(streams))], "scatter", "#000"),
+    ]
+    for sil, budget in BUDGETS.items():
+        ends = [(bers[0], budget), (bers[-1], budget)]
+        series.append(Series(f"SIL {sil} budget", ends, "dashed", COLOURS[sil]))
+    return chart(series, _BER, Axis("residual errors per hour", log=True))
+
+
+def probability_chart(stream: Stream) -> Html:
+    """Each figure for one frame of the stream."""
+    errors = [(p, frame_error(stream.format, stream.bytes, p)) for p in _bers(stream.ber)]
+    series = [
+        Series("used", [(p, error.used) for p, error in errors]),
+        Series("published", [(p, error.published) for p, error in errors], "dashed"),
+        Series("repeated", [(p, error.repeated) for p, error in errors], "dashed"),
+    ]
+    if exact := [(p, error.exact) for p, error in errors if error.exact is not None]:
+        series.append(Series("exact", exact, "scatter"))
+    return chart(series, _BER, _PROBABILITY)
+
+
+def comparison_chart(stream: Stream) -> Html:
+    """One frame of the stream beside those of other protocols."""
+    bers = _bers(stream.ber)
+    ours = [(p, frame_error(stream.format, stream.bytes, p).used) for p in bers]
+    series = [Series(f"TSP{stream.format}, {stream.bytes}-byte payload", ours)]
+    for curve in zip(*map(other_protocols, bers), strict=True):
+        points = [(p, other.probability) for p, other in zip(bers, curve, strict=True)]
+        series.append(Series(f"{curve[0].name}, {curve[0].bytes} bytes", points, "dashed"))
+    return chart(series, _BER, _PROBABILITY)
+
+
+def _bers(assumed: float) -> list[float]:
+    low = min(assumed, 1e-5)
+    return [low * (MAX_BER / low) ** (i / _POINTS) for i in range(_POINTS)] + [MAX_BER]

@@ -2,16 +2,16 @@
 
 import random
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 from tsp.end import TICKS_MASK, End
 from tsp.preset import PresetCounter
 from tsp_node.gateway import Gateway
 from tsp_node.supervision.interlock import Interlock
 
-from ..description import Description, Input
+from ..description import Description, Input, Output
 from ..description.plant import Plant
 from ..errors import TspError
 from ..links.base import Link, connection_of
@@ -24,12 +24,16 @@ from .reaction import hang_us
 from .scenario import FOR_EVER, WIRE_US, Fault, Outcome, Scenario
 from .steering import AgendaClock, SteeredWire
 
+_Task = TypeVar("_Task")
+
 
 class Simulation:
     """The nodes between one input and one output of a plant, and their master. None stands for the master.
 
     The logic is the fastest possible: the output is on for as long as the input does not read safe.
     """
+
+    _board_type = LockstepNode
 
     def __init__(self, input: Leg | None, output: Leg | None, plant: Plant) -> None:
         self._input, self._output = input, output
@@ -70,20 +74,21 @@ class Simulation:
         events = sorted((at - demand, text) for at, text in self._events if at <= max(safe_at, demand))
         return Outcome(scenario, max(0, safe_at - demand), tuple(events), self._held)
 
+    def _opened(self) -> list[Hop]:
+        """The connections that the master opens."""
+        return [leg.hops[0] for leg in (self._input, self._output) if leg]
+
     def _sessions(self) -> list[Session]:
-        presets = self._presets()
-        uppermost = {leg.hops[0].connection.id: leg.hops[0] for leg in (self._input, self._output) if leg}
-        nodes = {hop.node.name: hop.node for hop in uppermost.values()}
-        links = {
-            name: self._steer(LockstepNode(keyless(n), self._clock, WIRE_US)) for name, n in nodes.items()
-        }
-        return [Session(h.node.name, h.connection, links[h.node.name], presets) for h in uppermost.values()]
+        presets = PresetCounter(MemoryStorage(), random.Random(0).randbytes)
+        opened = {hop.connection.id: hop for hop in self._opened()}
+        self._hops |= opened
+        nodes = {hop.node.name: hop.node for hop in opened.values()}
+        links = {name: self._start(node) for name, node in nodes.items()}
+        return [Session(h.node.name, h.connection, links[h.node.name], presets) for h in opened.values()]
 
-    def _presets(self) -> PresetCounter:
-        return PresetCounter(MemoryStorage(), random.Random(0).randbytes)
-
-    def _steer(self, top: LockstepNode) -> Link:
-        """Take over the wires of a board and of the one behind it. Returns the master's link."""
+    def _start(self, node: Description) -> Link:
+        """Start a board without its key, and steer its wires and those behind it. Returns the link to it."""
+        top = self._board_type(replace(node, link=replace(node.link, key=None)), self._clock, WIRE_US)
         for board in top.boards():
             board.to_node = SteeredWire(self._clock, partial(self._arrival, False))
             board.to_host = SteeredWire(self._clock, partial(self._arrival, True))
@@ -102,10 +107,12 @@ class Simulation:
 
     def _start_up(self, controller: Controller) -> None:
         self._logic(controller)
-        for board in self._boards.values():
-            for task in _tasks(board):
-                if isinstance(task, Interlock):  # release it directly at the node, as its reset button would
-                    task.acknowledge()
+        for interlock in self._tasks(Interlock):
+            interlock.acknowledge()  # directly at the node, as its reset button would
+
+    def _tasks(self, kind: type[_Task]) -> list[_Task]:
+        running = [board.firmware for board in self._boards.values() if board.firmware]
+        return [task for firmware in running for task in firmware.tasks if isinstance(task, kind)]
 
     def _logic(self, controller: Controller) -> None:
         input, output = self._input, self._output
@@ -127,15 +134,32 @@ class Simulation:
     def _set_input(self, demand: bool) -> None:
         """Also makes every other input on the way live, so that no interlock stays locked."""
         demanded = self._input.channel if self._input and demand else None
-        for leg in filter(None, (self._input, self._output)):
-            connection = leg.hops[-1].connection
-            board = self._boards[connection.id]
-            for input in connection.inputs:
-                if not input.limit:
-                    operate(board, input, input.safe if input is demanded else not input.safe)
-            beyond = demanded.limit if isinstance(demanded, Input) else None
-            for name, number in readings(connection, board.description.board, beyond).items():
-                board.drive(name, number)
+        for hop in (leg.hops[-1] for leg in (self._input, self._output) if leg):
+            for input in hop.connection.inputs:
+                self._operate(hop, input, live=input is not demanded)
+            self._measure(hop, demanded)
+
+    def _operate(self, hop: Hop, input: Input | Output | None, live: bool) -> None:
+        """Set an input's contacts, if it has any. One that a test pin feeds follows that pin while closed."""
+        if not isinstance(input, Input) or input.limit:
+            return
+        board, level = self._boards[hop.connection.id], (input.safe != live) != input.invert
+        contacts = (
+            (input.pin, input.test_pin, level),
+            (input.second_pin, input.second_test_pin, level != input.antivalent),
+        )
+        for pin, test_pin, high in contacts:
+            if pin is not None:
+                follows = test_pin is not None and high != input.invert
+                board.drive(pin, None if follows else high)
+                if test_pin is not None:
+                    board.pins.sources[pin] = test_pin
+
+    def _measure(self, hop: Hop, demanded: Input | Output | None) -> None:
+        """Put the connection's values within all limits, or beyond the one that is `demanded`."""
+        beyond = demanded.limit if isinstance(demanded, Input) else None
+        for name, number in readings(hop.connection, hop.node.board, beyond).items():
+            self._boards[hop.connection.id].drive(name, number)
 
     def _live(self) -> bool:
         if not (self._output and (channel := self._output.channel)):
@@ -188,10 +212,8 @@ class Simulation:
             return firmware.slaves[id] if firmware else None
         if id in self._controller.connections:
             return self._controller.connections[id].master
-        gateways = [
-            task for board in self._boards.values() for task in _tasks(board) if isinstance(task, Gateway)
-        ]
-        return next((r.master for g in gateways for r in g.routes if r.master.codec.id == id), None)
+        routes = [route for gateway in self._tasks(Gateway) for route in gateway.routes]
+        return next((route.master for route in routes if route.master.codec.id == id), None)
 
     def _margin(self, id: int, answers: bool) -> int:
         """How long before its deadline a frame must arrive. A gateway polls for answers, and needs more."""
@@ -211,26 +233,3 @@ class Simulation:
     def _note(self, text: str) -> None:
         if self._clock.now() >= self._origin:
             self._events.append((self._clock.now(), text))
-
-
-def keyless(node: Description) -> Description:
-    return replace(node, link=replace(node.link, key=None))
-
-
-def _tasks(board: LockstepNode) -> Sequence[object]:
-    return board.firmware.tasks if board.firmware else ()
-
-
-def operate(board: LockstepNode, input: Input, value: bool) -> None:
-    """A contact that a test pin feeds follows that pin while it is closed."""
-    level = value != input.invert
-    contacts = (
-        (input.pin, input.test_pin, level),
-        (input.second_pin, input.second_test_pin, level != input.antivalent),
-    )
-    for pin, test_pin, high in contacts:
-        if pin is not None:
-            follows = test_pin is not None and high != input.invert
-            board.drive(pin, None if follows else high)
-            if test_pin is not None:
-                board.pins.sources[pin] = test_pin

@@ -12,11 +12,7 @@ from .terminal import progress_line
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        help="a plant, or a description, whose outputs then count as functions",
-    )
+    add("file", metavar="FILE", help="a plant, or a description, whose outputs then count as functions")
     add("--timing", action="append", default=[], metavar="JSON", help="from tsp timing --json; one per node")
     add("--function", metavar="NAME", help="only this one")
     add("--allowed", type=time_us, metavar="TIME", help="the time that the process allows, over the plant's")
