@@ -35,5 +35,5 @@ class Rule:
 
 @hot
 def older(age_us: int, gap_us: int) -> int:
-    """What a timer shows `gap_us` later."""
-    return age_us + gap_us if gap_us < LONG_US - age_us else LONG_US
+    """What a timer shows `gap_us` later. One that a flipped bit has made negative has run out."""
+    return age_us + gap_us if 0 <= age_us < LONG_US - gap_us else LONG_US

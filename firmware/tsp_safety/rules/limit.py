@@ -55,7 +55,7 @@ class Age(Rule):
     def after(self, gap_us: int) -> int:
         """The reading `gap_us` after the last call, or TOO_OLD. All of that gap counts toward its age."""
         self._age_us = older(self._age_us, gap_us)
-        return self._count if 0 <= self._age_us <= self._max_age_us else TOO_OLD
+        return self._count if self._age_us <= self._max_age_us else TOO_OLD
 
 
 class Comparison(Rule):

@@ -22,7 +22,6 @@ class Rate(Rule):
     _pulses = UNKNOWN  # since the pulse at which this count began
     _counted_us = 0
     _silent_us = 0
-    _period_us = 0
 
     def __init__(self, window_us: int) -> None:
         self._window_us = window_us
@@ -33,13 +32,14 @@ class Rate(Rule):
         last, self._counter = self._counter, counter
         if last == UNKNOWN or gap_us > _LONGEST_GAP_US:
             self.centihertz = self._pulses = UNKNOWN
-            self._silent_us = self._period_us = 0
+            self._silent_us = 0
         elif counter != last:
             self._count((counter - last) % COUNTER_SIZE, gap_us)
         else:
             self._counted_us = older(self._counted_us, gap_us)
             self._silent_us = silent_us = older(self._silent_us, gap_us)
-            if silent_us >= self._window_us and silent_us >= 2 * self._period_us:
+            two_periods_us = 200_000_000 // self.centihertz if self.centihertz > 0 else 0
+            if silent_us >= self._window_us and silent_us >= two_periods_us:
                 self.centihertz = 0
             if silent_us >= _LONGEST_SILENCE_US:
                 self.centihertz, self._pulses = 0, UNKNOWN
@@ -50,11 +50,10 @@ class Rate(Rule):
         self._silent_us = 0
         if self._pulses != UNKNOWN:
             self._pulses += pulses
-            self._counted_us += gap_us
+            self._counted_us = older(self._counted_us, gap_us)
             if self._counted_us < self._window_us:
                 return
             self.centihertz = _centihertz(self._pulses, self._counted_us)
-            self._period_us = self._counted_us // max(self._pulses, 1)
         self._pulses = self._counted_us = 0
 
 
