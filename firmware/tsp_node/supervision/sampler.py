@@ -71,6 +71,8 @@ class Sampler(Part):
         self._wait_us = self._period_us
         self._samples = 0
         self._ossds: list[Any] = [c for i in self.inputs for c in i.contacts if hasattr(c, "unsure")]
+        if self._ossds:
+            self._sweep_now = node.sweep_now
         self.answer = bytearray(connection["input_bytes"])  # as the channels are now
         for input in self.inputs:
             input.report(self.answer)
@@ -106,8 +108,18 @@ class Sampler(Part):
                 self._wait_us = contact.hurry_us
 
     @hot
+    def _look_again(self) -> None:
+        """Hurry after an answer's sample too, or the next pulse could pass for more of the same (Rule C8)."""
+        for contact in self._ossds:
+            if contact.unsure:
+                self._wait_us = 0
+                self._sweep_now(self)
+
+    @hot
     def read(self, inputs: bytearray) -> bool:
         self.sample(self._ticks_us())  # a synchronous answer's inputs must be sampled after its request
+        if self._ossds:
+            self._look_again()
         if not self._twice and self._sticky.holding:
             self._sticky.advance()
         self._sticky.read(inputs)

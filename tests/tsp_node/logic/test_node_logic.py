@@ -7,8 +7,10 @@ import pytest
 from logic_rig import Cell, block, node_text
 from plant_files import UART
 from tsp_host import InputError, NoConnection, open_node
+from tsp_host.analysis.steering import AgendaClock
 from tsp_host.service import ServiceClient
 from tsp_host.service.node_status import ask_status
+from tsp_host.virtual.lockstep import LockstepNode
 from tsp_node.mismatch import PAD
 
 SYNC = ('watchdog = "200ms"', 'watchdog = "200ms"\nphase = "sync"')
@@ -324,3 +326,21 @@ def test_outputs_that_the_guard_has_dropped_stay_off_when_another_is_shut_off(de
         cell.wait(0.1)
     cell.set(estop=0)
     assert [level for _, level in cell.edges("k2", since)] == [0]
+
+
+@pytest.mark.parametrize("interval_us", [700, 1000])
+def test_a_pulse_that_a_request_meets_does_not_add_up_with_the_next(describe, interval_us):
+    """Rule C8"""
+    inputs = '{ name = "clear", pin = 2, ossd = "300us" }'
+    text = node_text("", inputs, '{ name = "k1", pin = 14, follows = "clear" }')
+    description = describe(text + '\ncycle = "5ms"\nsample_period = "4ms"')
+    clock = AgendaClock()
+    board = LockstepNode(description, clock)
+    board.drive("clear", 1)
+    with open_node(description, board.link()) as io:
+        for at in range(clock.now(), clock.now() + 1_000_000, interval_us + 1):
+            clock.at(at, lambda: board.drive("clear", 0))
+            clock.at(at + 300, lambda: board.drive("clear", 1))
+        while clock.now() < at:
+            io.cycle()
+        assert [level for _, pin, level in board.edges if pin == 14] == [0, 1]
