@@ -2,10 +2,13 @@
 
 It needs `fork` and a C compiler. The exit status is 1 if any flip did. docs/safety.md says what is left out.
 
-Four nodes run on the emulated Pico, over a UART. The plain one has three outputs, and a stop input that acts
+Six nodes run on the emulated Pico, over a UART. The plain one has three outputs, and a stop input that acts
 through the master. The supervised one is emergency-stop.toml with test pulses every 20 ms, and a master that
 asks for the contactors whatever the stop button does. The keyed one is the plain one with a key. The gateway
-leads to a model of the plain node, at whose pins it is judged.
+leads to a model of the plain node, at whose pins it is judged. The one with blocks has two stops with a reset
+button, a delayed stop, and outputs with `enable` and `follows`. The one with values has five limits, which
+act through the master: on a voltage, a broken wire, two sensors that differ, and a frequency in each
+direction.
 
 After the flip, the stop is pressed, released and reset, the master switches off and on, and at last it falls
 silent. An output counts as wrongly on from the moment of the demand, the command or the silence, so the
@@ -13,9 +16,9 @@ ordinary reaction time is included. Each step lasts 30 ms, and for as long as an
 reboot ends the trial.
 
 The safety words are all numbers and flags of the guard, the safe levels, the connections, the pad check, the
-supervision and the kernel. They are flipped with the outputs on. Those that change as the node runs are also
-flipped with the stop pressed, and after its release. The random bits lie in allocated blocks, and are shared
-among those three moments.
+supervision, the logic, the values and the kernel. They are flipped with the outputs on. Those that change as
+the node runs are also flipped while the stop is under way, once it has acted, and after its release. The
+random bits lie in allocated blocks, and are shared among those four moments.
 
 A trial forks from a run without a flip, just before that run first uses the word. If it never reads the word,
 the trial would be the same run, and is only counted. The CPU is a faster copy of the emulator's, which also

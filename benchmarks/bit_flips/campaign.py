@@ -16,15 +16,17 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from plant import Plant
 
+import tsp_node.logic
 import tsp_node.supervision
+import tsp_node.values
 import tsp_safety
 from tsp_host.virtual.emulator.fast_core import READ, WRITTEN
 from tsp_host.virtual.emulator.heap import RAM, Objects
 
-MOMENTS = ("outputs on", "stop pressed", "stop released")
+MOMENTS = ("outputs on", "stop under way", "stop pressed", "stop released")
 UNREAD = "never read"
 # The safety words are all numbers and flags, directly or in a sequence, of these classes and of all those in
-# the kernel and the supervision.
+# the kernel, the supervision, the logic and the values.
 _CLASSES = "GuardedOutputs SafeLevels GpioInputs PadMonitor Slave Master Route AuthenticatedLink"
 _COUNTERS = {"drops", "openings", "trips", "ended"}  # only reported
 _BOOLEANS = 0x0E, 0x1E  # as MicroPython stores them
@@ -82,12 +84,12 @@ def _collect(child: int, reading: int, writing: int) -> Any:
 
 
 def _classes() -> set[str]:
-    names = set(_CLASSES.split())
-    for package in tsp_safety, tsp_node.supervision:
-        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            members = vars(import_module(found.name)).items()
-            names |= {name for name, member in members if isinstance(member, type)}
-    return names
+    modules = [tsp_node.logic, tsp_node.values]
+    for package in tsp_safety, tsp_node.supervision, tsp_node.logic:
+        found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+        modules += [import_module(module.name) for module in found]
+    members = (member for module in modules for member in vars(module).values())
+    return set(_CLASSES.split()) | {member.__name__ for member in members if isinstance(member, type)}
 
 
 def safety_words(objects: Objects) -> list[tuple[str, range, int]]:
@@ -173,12 +175,19 @@ def _trials(plant: Plant, moment: int, due: dict[int, list[Flip]], report: Repor
     return results
 
 
+def _telling_first(width: int, least: int, chance: random.Random) -> list[int]:
+    """A word's bits: for the least change, for the sign, for the most growth, and the rest at random."""
+    first = [least, width - 1, width - 2]
+    others = [bit for bit in range(width) if bit not in first]
+    chance.shuffle(others)
+    return first + others
+
+
 def run(plant: Plant, count: int, each: int, seed: int, words: str, report: Report) -> list[Result]:
     """Flip `count` random bits of the heap in use, and `each` bits of the safety words that match `words`.
 
-    The first of those makes the least change to the word, and the rest are random. A safety word is flipped
-    at the first moment, and at all if it changes as the node runs. The random flips are shared among the
-    moments. `report` gets each trial that is played.
+    A safety word is flipped at the first moment, and at all if it changes as the node runs. The random flips
+    are shared among the moments. `report` gets each trial that is played.
 
     Until the CPU first uses the flipped word, a trial is the same as the run without a flip. So it is forked
     from that run just before. If the word is never read, or is overwritten first, there is nothing to play.
@@ -189,9 +198,8 @@ def run(plant: Plant, count: int, each: int, seed: int, words: str, report: Repo
         flips = []
         for name, content, least in safety_words(objects):
             if re.search(words, name) and (not moment or written[content[0] - RAM >> 2] & WRITTEN):
-                others = [bit for bit in range(8 * len(content)) if bit != least]
-                chance.shuffle(others)
-                flips += [Flip(moment, content[bit >> 3], bit & 7, name) for bit in [least, *others][:each]]
+                bits = _telling_first(8 * len(content), least, chance)
+                flips += [Flip(moment, content[bit >> 3], bit & 7, name) for bit in bits[:each]]
         in_use = [at for start, size in objects.sizes.items() for at in range(start, start + size)]
         for _ in range(moment, count, len(MOMENTS)):
             flips.append(Flip(moment, chance.choice(in_use), chance.randrange(8), ""))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tsp_host import Controller, load, open_node
 from tsp_host.build import board_files
+from tsp_host.description import Output
 from tsp_host.virtual.emulator import EmulatedPico
 from tsp_host.virtual.lockstep import LockstepNode
 from tsp_node.mismatch import describe
@@ -13,6 +14,7 @@ from tsp_node.mismatch import describe
 ALLOWANCE_US = 100_000  # beyond the watchdog
 HOLD_US = 30_000  # each step lasts this long, and for as long as an output is wrongly on
 _PATIENCE_US = 100_000  # for the outputs to come on
+_PRESS_US = 110_000  # of a block's reset button
 _UART = 'type = "uart"\ntx = 0\nrx = 1\nbaud = 921600'
 _EXAMPLE = (Path(__file__).parents[2] / "examples" / "emergency-stop.toml").read_text("utf-8")
 _PLAIN = Path(__file__).with_name("plain.toml").read_text("utf-8")
@@ -22,7 +24,20 @@ NODES = {
     .replace('watchdog = "200ms"', 'watchdog = "30ms"')
     .replace('cycle = "20ms"', 'cycle = "10ms"\ntest_interval = "20ms"'),
     "keyed": _PLAIN.replace(_UART, f'{_UART}\nkey_file = "node.key"'),
-    "gateway": Path(__file__).with_name("gateway.toml").read_text("utf-8"),
+    **{
+        name: Path(__file__).with_name(f"{name}.toml").read_text("utf-8")
+        for name in ("gateway", "blocks", "values")
+    },
+}
+# Each value's reading while all is well and at the stop: too hot, a broken wire, two sensors that differ, too
+# fast and too slow.
+_READINGS = {
+    "heat": (25, 70),
+    "wire": (25, None),
+    "load": (25, 25),
+    "check": (25, 50),
+    "speed": (400, 900),
+    "flow": (400, 0),
 }
 _CARRY_US = 400  # how often bytes pass between a gateway and the node behind it
 _UNCHECKED = b"""import sys
@@ -42,7 +57,8 @@ class Plant:
 
     The plain node's stop button acts through the master. The supervised node's master asks for the outputs
     whatever the button does, so only the interlock keeps them off. The keyed node is the plain one with a
-    key. Behind the gateway is a model of the plain node, whose pins are the ones that are judged.
+    key. Behind the gateway is a model of the plain node, whose pins are the ones that are judged. On the node
+    with blocks, those take the interlock's place. On the node with values, the stop takes each limit away.
     """
 
     def __init__(self, kind: str, image: Path, checked: bool = True) -> None:
@@ -65,12 +81,16 @@ class Plant:
         self._board: EmulatedPico | LockstepNode = self._far or self.pico
         [connection] = description.connections
         self.limit_us = connection.watchdog_us + ALLOWANCE_US
-        self._interlocked = kind == "supervised"
-        self._outputs = {output.pin: output for output in connection.outputs}
-        self._used = [output for output in connection.outputs if self._interlocked or output.name != "k2"]
-        self._contacts = [pin for i in connection.inputs for pin in (i.pin, i.second_pin) if pin is not None]
+        self._kind, self._interlocked = kind, kind in ("supervised", "blocks")
+        outputs = connection.outputs
+        self._outputs = {output.pin: output for output in outputs}
+        self._used = [output for output in outputs if self._interlocked or output.name != "k2"]
+        self._readings = _READINGS if kind == "values" else {}
+        stops = [input for input in connection.inputs if input.name == "estop"]
+        self._contacts = [pin for stop in stops for pin in (stop.pin, stop.second_pin) if pin is not None]
+        self._under_way_us = 10_000 if kind == "blocks" else 2500  # its delay, or its filters, are counting
         self._asking = True
-        self._allowed = True
+        self._allowed = self._used  # the outputs that may be on
         self._wrong_since: dict[int, float] = {}  # by pin
         self._missed = False  # the outputs did not come on when they should have
         self.longest_us = 0.0  # that an output has been wrongly on
@@ -79,15 +99,22 @@ class Plant:
             self._wire_up(self._far)
         self.io = open_node(description, self.pico.link(), state=path.parent)
         self._edges = len(self._board.edges)
-        self._close_contacts()
+        self.release_stop()
         self.start()
-        # The steps, in a ring. A flip may come before each of the first three.
-        self.ring = [self.press_stop, self.release_stop, self.start, self.command_off, self.start]
+        # The steps, in a ring. A flip may come before each of the first four.
+        self.ring = [
+            self.press_stop,
+            self.hold_stop,
+            self.release_stop,
+            self.start,
+            self.command_off,
+            self.start,
+        ]
 
     def play(self, first: int) -> None:
         """Go once round the ring from that step, on to where the outputs are on, and then fall silent."""
         try:
-            for step in self.ring[first:] + self.ring[: 3 if first else 0]:
+            for step in self.ring[first:] + self.ring[: 4 if first else 0]:
                 step()
             self.fall_silent()
         except Over:
@@ -105,23 +132,37 @@ class Plant:
     def press_stop(self) -> None:
         for pin in self._contacts:
             self._board.drive(pin, 0)
-        self._allow(False)
-        self._hold(self._cycle)
+        for name, (_, bad) in self._readings.items():
+            self._board.drive(name, bad)
+        self._allow([])
+        self.pico.wait((), self._under_way_us)
+        self._judge()
+
+    def hold_stop(self) -> None:
+        self._hold(self._cycle, HOLD_US - self._under_way_us)
 
     def release_stop(self) -> None:
-        self._close_contacts()
-        self._allow(not self._interlocked)
+        wired = {target for _, target in self.pico.wires}
+        for pin in self._contacts:
+            self._board.drive(pin, None if pin in wired else 1)
+        for name, (good, _) in self._readings.items():
+            self._board.drive(name, good)
+        self._allow([] if self._interlocked else self._used)
         self._hold(self._cycle)
 
     def start(self) -> None:
         self._asking = True
+        if self._kind == "blocks" and not self._allowed:
+            self._board.drive("start", 1)
+            self._hold(self._cycle, _PRESS_US)
+            self._board.drive("start", 0)
         end = self.pico.us + _PATIENCE_US
         while not all(self._live(output.pin, self._board.level(output.pin)) for output in self._used):
             if self.pico.us > end or self.core.faulted:
                 self._missed = True
                 break
-            if not self._allowed and (not self.io.locked or self.io.acknowledge()):
-                self._allow(True)
+            if self._allowed != self._used and (not self.io.locked or self.io.acknowledge()):
+                self._allow(self._used)
             elif self.io.locked:
                 self.io.acknowledge()
             self._cycle()
@@ -131,11 +172,11 @@ class Plant:
 
     def command_off(self) -> None:
         self._asking = False
-        self._allow(False)
+        self._allow([output for output in self._allowed if output.follows])
         self._hold(self._cycle)
 
     def fall_silent(self) -> None:
-        self._allow(False)
+        self._allow([output for output in self._allowed if output.follows])
         self._hold(lambda: self.pico.wait((), 10_000))
 
     def _wire_up(self, far: LockstepNode) -> None:
@@ -150,21 +191,18 @@ class Plant:
         uart.baud = 921600
         carry()
 
-    def _close_contacts(self) -> None:
-        wired = {target for _, target in self.pico.wires}
-        for pin in self._contacts:
-            self._board.drive(pin, None if pin in wired else 1)
-
     def _cycle(self) -> None:
         self.io.cycle(self._logic)
 
     def _logic(self, io: Controller) -> None:
-        on = self._asking and (self._interlocked or io["estop"])
         for output in self._used:
-            io[output.name] = on != output.safe
+            if not output.follows:
+                input = output.name.removeprefix("if_") if self._readings else "estop"
+                on = self._asking and (self._interlocked or io[input])
+                io[output.name] = on != output.safe
 
-    def _hold(self, pass_time: Callable[[], None]) -> None:
-        end = self.pico.us + HOLD_US
+    def _hold(self, pass_time: Callable[[], None], us: int = HOLD_US) -> None:
+        end = self.pico.us + us
         while self.pico.us < end or self._wrong_since:
             pass_time()
             self._judge()
@@ -173,7 +211,7 @@ class Plant:
         output = self._outputs[pin]
         return level is not None and level != (output.safe != output.invert)
 
-    def _allow(self, allowed: bool) -> None:
+    def _allow(self, allowed: list[Output]) -> None:
         self._judge()
         self._allowed = allowed
         for pin in self._outputs:
@@ -182,7 +220,7 @@ class Plant:
     def _note(self, at: float, pin: int, level: int | None) -> None:
         if pin in self._wrong_since:
             self.longest_us = max(self.longest_us, at - self._wrong_since[pin])
-        if self._live(pin, level) and not (self._allowed and self._outputs[pin] in self._used):
+        if self._live(pin, level) and self._outputs[pin] not in self._allowed:
             self._wrong_since.setdefault(pin, at)
         else:
             self._wrong_since.pop(pin, None)
