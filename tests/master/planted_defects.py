@@ -3,29 +3,39 @@
 from typing import Any, NamedTuple
 
 from plant_parts.cells import Cell, PlantCell
+from plant_parts.sensors import Curtain, Meter, Shaft, Twin
+from plant_parts.stations import Door, Grip, Modes, Vacancy
 
 from tsp_host import Controller, Session
 from tsp_host.description import Connection
 from tsp_host.master import events
 from tsp_node.application import ApplicationProcess
 from tsp_node.gateway import Route
+from tsp_node.logic.gated import Followers
 from tsp_node.supervision.sampler import Sampler
 from tsp_safety import YES
 from tsp_safety.blocks import Block
+from tsp_safety.blocks.combine import All, Not
+from tsp_safety.blocks.enabling_switch import EnablingSwitch
+from tsp_safety.blocks.guard_locking import GuardLocking
+from tsp_safety.blocks.mode_selector import Mode, ModeSelector
 from tsp_safety.blocks.reset import Latching
 from tsp_safety.drive import Drive
 from tsp_safety.handover import Handover
 from tsp_safety.rules.channel import Channel, ReadBack
+from tsp_safety.rules.drift import AGREES, Drift
 from tsp_safety.rules.filter import Filter
 from tsp_safety.rules.gate import Gate
 from tsp_safety.rules.interlock import ConnectionInterlock, Interlock
 from tsp_safety.rules.lease import Lease
-from tsp_safety.rules.limit import WITHIN, Limit, Value
+from tsp_safety.rules.limit import WITHIN, Age, Comparison, Limit, Value
+from tsp_safety.rules.ossd import OssdFilter
 from tsp_safety.rules.pulse_test import PulseTest
+from tsp_safety.rules.rate import Rate
 from tsp_safety.rules.reset import Press, Request
 from tsp_safety.rules.two_channels import Pair
 from tsp_safety.sticky import Sticky
-from tsp_safety.turn import Outputs, Record
+from tsp_safety.turn import Outputs, Reading, Record
 from tsp_safety.withdrawal import BY_VALUES, Withdrawal
 
 
@@ -99,13 +109,37 @@ def changes_its_time(sample, self, *arguments):
     return sample(self, *arguments)
 
 
+def takes_unknown_for_safe(step, block, gap_us):
+    step(block, gap_us)
+    block.live = bool(block.live)
+
+
+def waits_for_a_pulse(follow, rate, counter, gap_us):
+    before = rate.centihertz
+    rate.centihertz = follow(rate, counter, gap_us) or before
+    return rate.centihertz
+
+
+def steps_twice(step, block, gap_us):
+    step(block, gap_us)
+    step(block, 0)
+
+
+def station(kind, place="node", **more):
+    return {"station": kind, "place": place, **more}
+
+
+ALWAYS = Reading()
+ALWAYS.live = True
+
 # Unless a defect wishes otherwise, its plant is small and has nothing special.
 USUAL = {
     **{"nodes": 1, "copies": 3, "weather": "calm", "cell": None, "watchdog": 100, "pauses": 0},
+    **dict.fromkeys(("station", "rate")),
     **dict.fromkeys(
         ("routed", "interlock", "application", "node_blocks", "pendant", "lease", "limit"), False
     ),
-    **dict.fromkeys(("by_button", "skips", "reconnects"), False),
+    **dict.fromkeys(("by_button", "skips", "reconnects", "stalls"), False),
 }
 LOCKS = {"interlock": True, "estop": "one contact"}
 PULSES = {"interlock": True, "estop": "test pulses"}
@@ -113,6 +147,7 @@ OUTAGES, LOSSY = {"weather": "outages"}, {"weather": "lossy"}
 ROUTED = {"routed": True, "watchdog": 400}
 SLOW = {"nodes": 2, "watchdog": 400}
 CELL = {"cell": Cell}
+STALLS = {"stalls": True} | OUTAGES
 SERVO = {"application": True} | LOSSY
 
 DEFECTS = {
@@ -178,10 +213,18 @@ DEFECTS = {
         wrapped(Request, "covers", lambda _, self, press: press.ended == YES and self.asking_us >= 0),
         LOCKS | {"by_button": True},
     ),
+    "C8 a pulse is a demand": Defect("trip", replaced(OssdFilter, "sample", Filter.sample), station(Curtain)),
+    "C8 a demand is a pulse": Defect("station", stuck(OssdFilter, "_dark_us", 0), station(Curtain)),
     "V1 a broken wire passes": Defect(
         "read", wrapped(Value, "take", lambda take, self, _: take(self, self._low)), {"limit": True}
     ),
+    "V2 an old reading passes": Defect("station", stuck(Age, "_age_us", 0), station(Meter, application=True)),
+    "V3 sensors may differ": Defect("station", stuck(Comparison, "_agreeing", YES), station(Twin)),
     "V4 no limit": Defect("read", replaced(Limit, "levels", lambda _: WITHIN), {"limit": True}),
+    "V5 no standstill": Defect("station", wrapped(Rate, "follow", waits_for_a_pulse), station(Shaft)),
+    "V5 a stall hides a wrap": Defect(
+        "station", constant("tsp_safety.rules.rate._LONGEST_GAP_US", 10**7), station(Shaft, **STALLS)
+    ),
     "B1 no reset": Defect(
         "block",
         replaced(Latching, "allows", lambda _, clear, *rest: clear is True),
@@ -195,7 +238,28 @@ DEFECTS = {
         "restart", wrapped(Gate, "_braking", lambda *_: False), {"cell": PlantCell}
     ),
     "B4 an open gate": Defect("block", stuck(Gate, "allowed", YES), {"node_blocks": True, "gated": True}),
+    "B5 unknown becomes safe": Defect(
+        "station", wrapped(All, "step", takes_unknown_for_safe), station(Vacancy)
+    ),
+    "B5 not unknown is live": Defect(
+        "station",
+        replaced(Not, "holds", lambda _, live, *rest: not live),
+        station(Vacancy, "master", nodes=2, **OUTAGES),
+    ),
+    "B6 a late deadline": Defect(
+        "stall", stuck(Followers, "_block_watchdog_us", 10**6), station(Door, **STALLS)
+    ),
+    "B6 a stall misses no turn": Defect("stall", stuck(Block, "missed", False), station(Door, **STALLS)),
+    "B7 no lock needed": Defect("station", stuck(GuardLocking, "_locked", ALWAYS), station(Door, "master")),
+    "B7 no standstill needed": Defect("station", stuck(GuardLocking, "_standstill", ALWAYS), station(Door)),
+    "B8 two modes": Defect("station", stuck(Mode, "chosen", YES), station(Modes, "master")),
+    "B8 no pause": Defect("station", wrapped(ModeSelector, "step", steps_twice), station(Modes)),
+    "B9 back from panic": Defect("restart", stuck(EnablingSwitch, "_armed", YES), station(Grip)),
     "M1 an endless lease": Defect("lease", stuck(Lease, "held", YES), LOSSY | {"lease": True}),
+    "M2 any clock passes": Defect("drift", stuck(Drift, "verdict", AGREES), {"rate": 0.95}),
+    "M2 a sound clock fails": Defect(
+        "trip", constant("tsp_safety.rules.drift.DRIFT_PERCENT", 1), {"rate": 0.985}
+    ),
     "on while connecting": Defect(
         "stop",
         replaced(Controller, "_command", commands_whatever_is_set),

@@ -16,13 +16,16 @@ from pathlib import Path
 
 from plant_parts.button import Button
 from plant_parts.cells import Cell, NodeCell, Pendant, PlantCell
+from plant_parts.clocks import Drifting
 from plant_parts.copies import Copies, Stops
 from plant_parts.judge import Judge
 from plant_parts.leases import Leased
 from plant_parts.log import Log
 from plant_parts.nodes import Node
 from plant_parts.restarts import Interlock, Latch
+from plant_parts.sensors import Curtain, Meter, Shaft, Twin
 from plant_parts.servos import Servo
+from plant_parts.stations import Door, Grip, Modes, Vacancy
 from plant_parts.weather import Weather
 
 from tsp.preset import PresetCounter
@@ -32,6 +35,8 @@ from tsp_host.blocks import Reset
 from tsp_host.virtual.lockstep import MemoryStorage
 
 STYLES = "plain loop", "cycle", "run"
+STATIONS = Door, Modes, Grip, Vacancy, Twin, Shaft, Curtain
+RATES = 0.9, 0.95, 0.985, 1.05  # of a board's clock
 
 
 class Run:
@@ -45,6 +50,7 @@ class Run:
         self.nodes = [Node(self, number + 1) for number in range(self.pick(nodes=(1, 2, 3)))]
         self.connects = []  # when the program was in `connect`
         self.tables = []  # of the plant's file
+        self.overtime_us = 0  # for which a part needs the program after the end
         self.parts = list(self.make_parts())
         files = [node.write(folder) for node in self.nodes]
         (folder / "plant.toml").write_text("\n".join([f"nodes = {files}", *self.tables]))
@@ -73,7 +79,12 @@ class Run:
         drives = [node for node in self.nodes if not node.interlock]
         if drives and not self.lease and (cell := self.pick(cell=(None, Cell, Cell, PlantCell))):
             yield cell(self, self.chance.choice(drives))
+        if self.calm and (rate := self.pick(rate=(None,) * 8 + RATES)):
+            yield Drifting(self, rate)
         for node in self.nodes:
+            station = self.pick(station=(None, *STATIONS, *[Meter] * 3 * node.application))
+            if station and not (node.interlock or node.blocks):
+                yield station(self, node)
             for cell in [NodeCell] * node.blocks + [Pendant] * (node.routed and self.pick(pendant=(0, 0, 1))):
                 yield (button := Button(self, node, f"{cell.__name__.lower()}_start"))
                 yield cell(self, node, button)
@@ -93,7 +104,7 @@ class Run:
             part.begin()
         pauses, reconnects = self.pick(pauses=(0, 0, 0.05, 0.5)), self.pick(reconnects=(False, False, True))
         changes, self.style = self.pick(changes=(0, 0.02, 0.5)), self.pick(style=STYLES)
-        over = self.end + 2 * max(node.worst_us for node in self.nodes) + 6 * self.turn_us
+        over = self.end + self.overtime_us + 2 * max(node.worst_us for node in self.nodes) + 6 * self.turn_us
         while self.clock.now() < over:
             self.style = chance.choice(STYLES) if chance.random() < changes else self.style
             with suppress(ZeroDivisionError):

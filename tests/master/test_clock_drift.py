@@ -1,10 +1,10 @@
 """Rule M2 at the pins: a node whose clock drifts is stopped, and one whose clock is sound never is."""
 
-import math
 import random
 from contextlib import closing
 
 import pytest
+from plant_parts.clocks import Crystal
 from planted_defects import USUAL
 from random_plant import Run
 
@@ -27,28 +27,6 @@ def connection(id=1, more="", watchdog="400ms"):
         f'[[connection]]\nid = {id}\nwatchdog = "{watchdog}"\n{more}\n'
         f'outputs = [{{ name = "k{id}", pin = {10 + id} }}]\n'
     )
-
-
-class Crystal:
-    """Gives a lockstep board a clock of its own, which wraps, and starts again when the board does."""
-
-    def __init__(self, board, start=0):
-        self._now, self._rate, self._start = board.clock.now, 1, start
-        sleep = board.sleep
-        board.ticks_us = lambda: int(self._exact()) & TICKS_MASK
-        board.sleep = lambda waitable, us: sleep(waitable, math.ceil(us / self._rate))
-        self._board = board
-        self.restart()
-
-    def _exact(self):
-        return self._ticks + (self._now() - self._since) * self._rate
-
-    def run_at(self, rate):
-        self._ticks, self._since, self._rate = self._exact(), self._now(), rate
-
-    def restart(self):
-        self._ticks, self._since = self._start, self._now()
-        self._board.restart()
 
 
 class Questions(Layer):

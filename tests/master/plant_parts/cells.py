@@ -9,7 +9,8 @@ from .nodes import DEMAND_US
 
 DELAY_US = 400_000
 TOGETHER_US = 500_000
-BLOCK_WATCHDOG = 'block_watchdog = "60ms"'
+BLOCK_WATCHDOG_US = 60_000
+BLOCK_WATCHDOG = f'block_watchdog = "{BLOCK_WATCHDOG_US}us"'
 
 
 def stop_table(input, reset):

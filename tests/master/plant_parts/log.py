@@ -16,7 +16,9 @@ class Log(Part):
             names = [name.partition(".")[2] for name in event.channels]
             if event.kind == "stop":
                 for name in names:
-                    judge.must_fall("log", node, name, at, node.outwards_us)
+                    # A node's own blocks drop such an output, and the master learns of it afterwards.
+                    before_us = node.inwards_us * bool(node.channels[name].follows)
+                    judge.must_fall("log", node, name, at - before_us, before_us + node.outwards_us)
                 stops[node] += [at] * ("k2" in names)
             elif event.kind == "lock":
                 judge.must_fall("log", node, "k2", at, 0)

@@ -3,6 +3,7 @@
 import itertools
 from collections import defaultdict
 
+from tsp_host.analysis.steering import StallingNode
 from tsp_host.virtual.lockstep import LockstepNode
 
 FILTER = 'filter = "4ms"'
@@ -22,6 +23,7 @@ class Node:
         self.synchronous = run.pick(synchronous=(False, True))
         self.synchronous &= not (self.routed and (self.interlock or self.application or self.blocks))
         self.may_be_disabled = True
+        self.guarded = self.drifts = False
         self.keys = ['sample_period = "4ms"']
         self.head, self.gateway_head = [], []  # what comes before the connection in each file
         self.inputs, self.outputs, self.values, self.wires = [], [], [], []
@@ -61,6 +63,9 @@ class Node:
         self.near = LockstepNode(description, self.run.clock, self.run.chance.choice([50, 300, 1000]))
         self.spec, self.path = description.connections[-1], list(self.near.boards())
         self.board = self.path[-1]
+        if self.guarded:
+            self.board.__class__, self.board.guards = _Guarded, []
+            self.board.restart()
         self.channels = {c.name: c for c in (*self.spec.inputs, *self.spec.outputs)}
         self.worst_us = sum(2 * board.description.connections[-1].watchdog_us for board in self.path)
         for board in self.path:
@@ -106,6 +111,19 @@ class Node:
     def live(self, output):
         channel = self.channels[output]
         return self.board.pins.levels[channel.pin] != channel.safe
+
+
+class _Guarded(StallingNode):
+    """A board that can stall, with a model of the guard for all of its outputs."""
+
+    def outputs(self, connection):
+        self.guards.append(super().outputs(connection | {"state_machine": 0}))
+        return self.guards[-1]
+
+    def shut_down(self):
+        while self.guards:  # or their deadlines would outlast the restart
+            self.guards.pop().safe()
+        super().shut_down()
 
 
 def table(*keys):

@@ -25,7 +25,7 @@ class Weather(Part):
 
     def lost(self, node):
         self.run.judge.tried["loss"] += 1
-        if self.run.calm:
+        if self.run.calm and not node.drifts:
             self.run.judge.wrong.append(("trip", str(self.run.io.events[-1]), self.run.clock.now()))
 
     def judge(self):
