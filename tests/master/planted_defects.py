@@ -1,4 +1,4 @@
-"""Defects that the random plants have to find: one or more for each rule that acts in them."""
+"""Defects that the random plants have to find: one or more for each rule."""
 
 from typing import Any, NamedTuple
 
@@ -104,9 +104,10 @@ def forgets_the_ages(take, record, *arguments, **named):
     record.earliest_us = record.earliest_safe_us = record.latest_us = 0
 
 
-def changes_its_time(sample, self, *arguments):
-    self.filter_us -= 1
-    return sample(self, *arguments)
+def changes_its_time(sample, self, live, gap_us):
+    if self.live and not live:
+        self.filter_us -= 1
+    return sample(self, live, gap_us)
 
 
 def takes_unknown_for_safe(step, block, gap_us):
@@ -135,7 +136,7 @@ ALWAYS.live = True
 # Unless a defect wishes otherwise, its plant is small and has nothing special.
 USUAL = {
     **{"nodes": 1, "copies": 3, "weather": "calm", "cell": None, "watchdog": 100, "pauses": 0},
-    **dict.fromkeys(("station", "rate")),
+    **{"gateway_watchdog": 100, "station": None, "rate": None},
     **dict.fromkeys(
         ("routed", "interlock", "application", "node_blocks", "pendant", "lease", "limit"), False
     ),
@@ -144,7 +145,7 @@ USUAL = {
 LOCKS = {"interlock": True, "estop": "one contact"}
 PULSES = {"interlock": True, "estop": "test pulses"}
 OUTAGES, LOSSY = {"weather": "outages"}, {"weather": "lossy"}
-ROUTED = {"routed": True, "watchdog": 400}
+ROUTED = {"routed": True, "watchdog": 400, "gateway_watchdog": 400}
 SLOW = {"nodes": 2, "watchdog": 400}
 CELL = {"cell": Cell}
 STALLS = {"stalls": True} | OUTAGES
@@ -182,7 +183,9 @@ DEFECTS = {
     "S5 a fault is ignored": Defect(
         "fault", wrapped(ApplicationProcess, "read", lambda read, *both: read(*both) or True), LOCKS | SERVO
     ),
-    "S6 a gateway waits": Defect("stop", constant("tsp_safety.drive.WAITING", 0), ROUTED),
+    "S6 a gateway waits": Defect(
+        "stop", constant("tsp_safety.drive.WAITING", 0), ROUTED | {"gateway_watchdog": 40}
+    ),
     "S7 an exception stops nothing": Defect(
         "stop", replaced(Controller, "take_away", lambda *_: None), CELL | LOSSY | {"style": "run"}
     ),

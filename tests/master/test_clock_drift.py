@@ -224,7 +224,8 @@ def test_a_gateway_stops_its_far_node_and_tells_the_master_why(describe, tmp_pat
 
 @pytest.mark.parametrize("seed", [0, 1, 3])
 def test_in_a_random_plant_only_a_drift_bars_a_node_and_no_operator_restarts_it(seed, tmp_path):
-    run = Run(seed, tmp_path, **USUAL | {"nodes": 2, "routed": seed == 1, "interlock": seed == 3})
+    wishes = {"nodes": 2, "routed": seed == 1, "interlock": seed == 3, "estop": "one contact"}
+    run = Run(seed, tmp_path, **USUAL | wishes)
     node = run.chance.choice(run.nodes)
     crystal = Crystal(run.chance.choice(node.path))
     assert not run.play(3).wrong and not any(session.barred_for for session in run.io.connections.values())

@@ -1,14 +1,22 @@
 """The five guarantees on random plants, and that those plants find each planted defect."""
 
+import re
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from planted_defects import DEFECTS, USUAL
 from random_plant import runs
 
 LEAST = {"demand": 5000, "stop": 200, "restart": 30, "block": 10, "fault": 5, "setpoint": 100, "loss": 2}
+LEAST |= {"station": 50}
 # Where to begin the search for a defect. Any other seed does too, but may take longer.
-FIRST_SEEDS = {"S6 a gateway waits": 22, "S4 safe values for a lock": 7, "T2 a missed turn": 6}
+FIRST_SEEDS = {
+    "S3 at the node": 5,
+    "S3 at a gateway": 8,
+    "T4 a lost output": 25,
+    "V5 a stall hides a wrap": 12,
+}
 
 
 def test_the_guarantees_hold_at_the_pins():
@@ -17,6 +25,12 @@ def test_the_guarantees_hold_at_the_pins():
     assert [(seed, wrong) for seed, _, wrong in results if wrong] == []
     tried = sum((tried for _, tried, _ in results), Counter())
     assert [kind for kind, least in LEAST.items() if tried[kind] < least] == []
+
+
+def test_each_rule_has_a_planted_defect():
+    manual = (Path(__file__).parents[2] / "docs" / "rules.md").read_text("utf-8")
+    rules = set(re.findall(r"^\| ([A-Z]\d+) \|", manual, re.MULTILINE))
+    assert rules and rules - {name.split()[0] for name in DEFECTS} == set()
 
 
 def first_seed_that_finds(name):

@@ -39,7 +39,7 @@ class Node:
 
     def write(self, folder):
         lists = {"inputs": self.inputs, "outputs": self.outputs, "values": self.values}
-        lines = [self._times(), *['phase = "sync"'] * self.synchronous, *self.keys]
+        lines = [self._times("watchdog"), *['phase = "sync"'] * self.synchronous, *self.keys]
         lines += [f"{key} = [{', '.join(items)}]" for key, items in lists.items() if items]
         lines += [f"[sim]\nwires = {self.wires}"]
         head = self.head
@@ -48,14 +48,15 @@ class Node:
             link = f'[link]\ntype = "uart"\ntx = 0\nrx = 1\nbaud = 921600\n[[connection]]\nid = {id}'
             (folder / f"far{id}.toml").write_text("\n".join([*head, link, *lines]))
             head = self.gateway_head
-            lines = [f"route = {id}", self._times(), f'[downstream]\nnode = "far{id}.toml"\ntx = 4\nrx = 5']
+            lines = [f"route = {id}", self._times("gateway_watchdog")]
+            lines += [f'[downstream]\nnode = "far{id}.toml"\ntx = 4\nrx = 5']
         path = folder / f"{self.name}.toml"
         path.write_text("\n".join([*head, f"[[connection]]\nid = {self.number}", *lines]))
         return path.name
 
-    def _times(self):
+    def _times(self, wish):
         chance = self.run.chance
-        watchdog = chance.randint(40, self.run.pick(watchdog=(100, 100, 400)))
+        watchdog = chance.randint(40, self.run.pick(**{wish: (100, 100, 400)}))
         cycle = f'\ncycle = "{chance.randint(10, watchdog // 2)}ms"' * (chance.random() < 0.6)
         return f'watchdog = "{watchdog}ms"{cycle}'
 
