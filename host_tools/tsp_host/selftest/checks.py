@@ -139,12 +139,15 @@ def _still_on(outcome: Outcome) -> str:
 
 
 def reset(bench: Bench) -> Findings:
-    outcome = _restart(bench)
-    released = outcome.fall_us is not None
     # An ESP32's `machine.reset()` spares the pins, so its node makes them safe before it calls that.
     promised = "timer_group" not in bench.description.board.facts
-    measured = "yes" if released else _still_on(outcome)
-    yield Finding("machine.reset() releases the pin", measured, released if released or promised else None)
+    yield _released("machine.reset() releases the pin", _restart(bench), promised)
+
+
+def _released(what: str, outcome: Outcome, promised: bool = True) -> Finding:
+    if outcome.fall_us is not None:
+        return Finding(what, "yes", True)
+    return Finding(what, _still_on(outcome), False if promised else None)
 
 
 def _restart(bench: Bench) -> Outcome:
@@ -162,8 +165,7 @@ def hardware_watchdog(bench: Bench) -> Findings:
         yield Finding(what, f"no reset in {ms} ms", False, limit)
         return
     yield Finding(what, f"{ms} ms", abs(ms / set_ms - 1) * 100 <= _WATCHDOG_PERCENT, limit, value=ms)
-    released = outcome.fall_us is not None
-    yield Finding("that releases the pin", "yes" if released else _still_on(outcome), released)
+    yield _released("that releases the pin", outcome)
 
 
 def presets(bench: Bench) -> Findings:
@@ -179,7 +181,7 @@ def presets(bench: Bench) -> Findings:
 
 
 def node_clock(bench: Bench) -> Findings:
-    yield _agreement("its rate against the computer's", *_node_rate(bench))
+    yield _clock_rate(bench)
 
 
 def guard_clock(bench: Bench) -> Findings:
@@ -188,13 +190,11 @@ def guard_clock(bench: Bench) -> Findings:
     short, long = (bench.trial(HANG_WITHOUT_INTERRUPTS, watchdog_us).fall_us for watchdog_us in watchdogs)
     if short is None or long is None or long <= short:
         raise TspError("the guard does not drop the pin at its deadline")
-    to_node = (watchdogs[1] - watchdogs[0]) / (long - short)
-    slowest, fastest = _node_rate(bench, to_node)
-    yield _agreement("its rate against the computer's", slowest, fastest)
+    yield _clock_rate(bench, (watchdogs[1] - watchdogs[0]) / (long - short))
 
 
-def _node_rate(bench: Bench, factor: float = 1) -> tuple[float, float]:
-    """Bounds on the rate of the node's clock times `factor`. It waits until they are close together."""
+def _clock_rate(bench: Bench, factor: float = 1) -> Finding:
+    """Judges the rate of the node's clock times `factor`. It waits until its bounds are close together."""
     clock = bench.target.link.clock
 
     def reading() -> tuple[int, int, int]:
@@ -211,13 +211,10 @@ def _node_rate(bench: Bench, factor: float = 1) -> tuple[float, float]:
         asked, answered, ticks = quickest()
         counted = factor * ((ticks - first_ticks) & TICKS_MASK)
         slowest, fastest = counted / (answered - first_asked), counted / (asked - first_answered)
-        if (fastest - slowest) * 100 < _CLOCK_PERCENT / 2:
+        off, doubt = (slowest + fastest) * 50 - 100, (fastest - slowest) * 50  # in percent
+        if doubt < _CLOCK_PERCENT / 4:
             break
-    return slowest, fastest
-
-
-def _agreement(what: str, slowest: float, fastest: float) -> Finding:
-    off, doubt = (slowest + fastest) * 50 - 100, (fastest - slowest) * 50
+    what = "its rate against the computer's"
     passed = abs(off) + doubt <= _CLOCK_PERCENT
     return Finding(what, f"{off:+.2f} % ± {doubt:.2f}", passed, f"± {_CLOCK_PERCENT} %", value=round(off, 3))
 
