@@ -6,6 +6,8 @@ import sys
 import pytest
 
 from tsp_host.analysis.check import check_report
+from tsp_host.analysis.frame_error import frame_error
+from tsp_host.cli import main
 
 UART = '[link]\ntype = "uart"\ntx = 4000\nrx = 4001\n'
 GATEWAY = '[downstream]\nnode = "far.toml"\ntx = 4002\nrx = 4003\n'
@@ -35,3 +37,13 @@ def test_four_times_the_connections_take_four_times_the_work(tmp_path, head, key
         (tmp_path / "node.toml").write_text(head + connections(count, keys))
         calls[count] = calls_to_check(tmp_path / "node.toml")
     assert calls[100] <= 4.02 * calls[25]
+
+
+def test_the_text_is_whole_without_the_residual_error_of_each_payload_length(tmp_path, capsys):
+    path = tmp_path / "node.toml"
+    path.write_text(connections(3, 'application = "echo"\noutput_bytes = #\ninput_bytes = #'))
+    frame_error.cache_clear()
+    assert main(["check", str(path)]) == 0
+    assert frame_error.cache_info().misses == 0
+    assert capsys.readouterr().out == check_report(path).text() + "\n"
+    assert frame_error.cache_info().misses == 3

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -72,7 +72,7 @@ class CycleTimes:
         return measured.node_us if measured else hop.connection.cycle_us
 
 
-def _read(path: Path) -> list[tuple[str, int, Measured, bool]]:
+def _read(path: Path) -> Iterator[tuple[str, int, Measured, bool]]:
     """The node, the connection, its times, and whether they may be shorter than what is assumed."""
     data = read_bytes(path, _LARGEST_FILE + 1)
     try:
@@ -81,15 +81,11 @@ def _read(path: Path) -> list[tuple[str, int, Measured, bool]]:
         report = json.loads(data)
         if report["version"] != VERSION:
             raise ValueError(f"it has version {show(report['version'])}, and this release reads {VERSION}")
-        return [
-            (
-                str(report["node"]),
-                _number(entry, "id"),
-                Measured(_number(entry, "node_cycle_us"), _number(entry, "master_cycle_us"), _text(entry)),
-                report.get("on_chip", True) is True and report.get("passed", True) is True,
-            )
-            for entry in report["connections"]
-        ]
+        trusted = report.get("on_chip", True) is True and report.get("passed", True) is True
+        for entry in report["connections"]:
+            node, id = str(report["node"]), _number(entry, "id")
+            cycles = _number(entry, "node_cycle_us"), _number(entry, "master_cycle_us")
+            yield node, id, Measured(*cycles, masked(str(entry["source"])[:300])), trusted
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         cause = "it has another structure" if isinstance(error, TypeError) else cause
@@ -101,7 +97,3 @@ def _number(entry: dict[str, Any], key: str) -> int:
     if type(value) not in (int, float) or not 0 <= value <= LONGEST_US:
         raise ValueError(f"{key} must be a number from 0 to {LONGEST_US}, not {show(value)}")
     return math.ceil(float(value))
-
-
-def _text(entry: dict[str, Any]) -> str:
-    return masked(str(entry["source"])[:300])

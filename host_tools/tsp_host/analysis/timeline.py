@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from html import escape
+from itertools import accumulate
 
 from ..description import format_time
 from ..report import COLOURS, Html
@@ -13,10 +14,7 @@ _ROW, _WIDTH, _LEFT, _RIGHT = 24, 900, 580, 885
 
 def spans(steps: Sequence[Step]) -> Iterator[tuple[int, Step]]:
     """Each step with the time at which it starts."""
-    start = 0
-    for step in steps:
-        yield start, step
-        start += step.us
+    return zip(accumulate((step.us for step in steps), initial=0), steps, strict=False)
 
 
 def text_bar(start: int, step: Step, total_us: int) -> str:
