@@ -176,8 +176,6 @@ class Node(Controller):
         probe = ProbeClient(self._service_link, session.spec, bench.patience)
         return OnTarget(output, bench.wire_from(session.node, output), probe)
 
-    witness = observer  # its name in release 0.1.0
-
     def exchange_now(self, session: Session) -> int | None:
         """Send the outputs outside the cycle. Returns when they left, or None if no answer came."""
         sent: list[int] = []

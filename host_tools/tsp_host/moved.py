@@ -95,6 +95,7 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
 
 # By module, the names that it no longer has, and their places now: "module", or "module:new_name".
 MOVED_NAMES: dict[str, dict[str, str]] = {
+    "pytest_tsp.node": {},  # only a method; see `_WithOldNames`
     "pytest_tsp.observer": {"Witness": "pytest_tsp.observer:Observer"},
     "pytest_tsp.service_link": {"Beside": "pytest_tsp.service_link:ServiceLink"},
     "tsp_host.analysis.simulation": {"Stage": "tsp_host.analysis.simulation:Simulation"},
@@ -165,6 +166,8 @@ class _WithOldNames(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         _serve_old_names(module)
+        if module.__name__ == "pytest_tsp.node":
+            module.Node.witness = module.Node.observer
 
 
 def _serve_old_names(module: ModuleType) -> None:

@@ -37,6 +37,8 @@ def test_every_moved_name_is_served_and_no_other():
 
 def test_old_paths_work_in_a_new_process():
     program = """
+        from pytest_tsp.node import Node
+        assert Node.witness is Node.observer
         from pytest_tsp.observer import Witness
         import pytest_tsp.witness
         import tsp_host
