@@ -127,7 +127,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "tsp_host.description.link_kind": {"Config": __name__},
     "tsp_host.description.table": {"LARGEST_FILE": "tsp_host.description.reading"},
     "tsp_host.faults.forge": {"format_of": "tsp_host.capture.frames"},
-    "tsp_host.flash.transfer": {"ask": "tsp_host.flash.console:Console.ask"},
+    "tsp_host.flash.transfer": {"ask": __name__},
     "tsp_host.links.kinds.can": {"can_lines": __name__},
     "tsp_host.timing.probe": {"Probe": "tsp_host.timing.probe:ProbeClient"},
     "tsp_host.virtual.emulator.spi": {"SpiChip": "tsp_host.virtual.devices:SpiDevice"},
@@ -140,8 +140,12 @@ SERIAL_TYPES = ("usb", "uart", "rs485")  # new code asks `LinkSpec.kind`
 
 
 def can_lines(description: Any) -> Iterator[str]:
-    if description.link.type == "can":
-        yield from description.link.kind.lines(description)
+    if isinstance(kind := description.link.kind, resolve_name("tsp_host.links.kinds.can:Can")):
+        yield from kind.lines(description)
+
+
+def ask(console: Any, expression: str) -> Any:
+    return console.ask(expression)
 
 
 class MovedModules(MetaPathFinder, Loader):
