@@ -2,10 +2,12 @@
 
 from . import ptr8, viper
 from .mismatch import WORD, Mismatch
+from .selfcheck.twins import twice
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from .config_types import InputConfig, OutputConfig
     from .contracts import Board, Outputs
@@ -34,26 +36,26 @@ class PinOutputs:
     fixed = ("_pins",)
 
     def __init__(self, board: "Board", channels: "list[OutputConfig]") -> None:
-        self._pins = []
-        for channel in channels:
-            invert, level = channel["invert"], channel["safe_level"]
-            self._pins.append((board.output(channel["pin"], level), invert, level, invert + 2 * level))
+        self._pins: list[Any] = [
+            (board.output(c["pin"], c["safe_level"]),) + tuple(twice(c["invert"], c["safe_level"]))
+            for c in channels
+        ]
 
     def start(self, watchdog_us: int) -> None:
         pass
 
     def write(self, outputs: bytearray, now: int) -> bool:
         bit = 0
-        for drive, invert, level, check in self._pins:
-            if invert + 2 * level != check:
+        for drive, invert, invert_copy, level, level_copy in self._pins:
+            if invert != invert_copy or level != level_copy:
                 raise Mismatch(WORD)
             drive(outputs[bit >> 3] >> (bit & 7) & 1 ^ invert)
             bit += 1
         return True
 
     def safe(self) -> None:
-        for drive, invert, level, check in self._pins:
-            if invert + 2 * level != check:
+        for drive, _, _, level, level_copy in self._pins:
+            if level != level_copy:
                 raise Mismatch(WORD)
             drive(level)
 
@@ -67,12 +69,12 @@ class SafeLevels:
     fixed = ("_entries",)
 
     def __init__(self, pairs: "list[list[int]]") -> None:
-        self._entries = [(2 * pin + level) * 0x8001 for pin, level in pairs]  # twice, in 15 bits each
+        self._entries = twice(*[2 * pin + level for pin, level in pairs])
 
     def apply(self, output: "Callable[[int, int], object]") -> None:
-        for entry in self._entries:
-            if entry >> 15 == entry & 0x7FFF:
-                output(entry >> 16, entry & 1)
+        for at in range(0, len(self._entries), 2):
+            if self._entries[at] == self._entries[at + 1]:
+                output(self._entries[at] >> 1, self._entries[at] & 1)
 
 
 class PinInputs:

@@ -20,6 +20,7 @@ from machine import mem32
 from micropython import const
 
 from ..mismatch import WORD, Mismatch
+from ..selfcheck.twins import twice
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,15 +35,13 @@ if TYPE_CHECKING:
 _CTRL = const(0)
 _FSTAT = const(1)
 _TXF = const(4)
-# Words in a guard's state, followed by a mask for each channel's pin
+# Words in a guard's state, each followed by its copy
 _BLOCK = const(0)
-_MACHINE = const(1)
-_WATCHDOG = const(2)
-_SAFE_PINS = const(3)  # a mask of the pins whose payload bit is 1 in the safe state
-_COUNT = const(4)
-_CHECK = const(5)  # makes the XOR of the words up to here all ones
-_ALL_PINS = const(6)  # the XOR of the masks
-_MASKS = const(7)
+_MACHINE = const(2)
+_WATCHDOG = const(4)
+_SAFE_PINS = const(6)  # a mask of the pins whose payload bit is 1 in the safe state
+_COUNT = const(8)
+_MASKS = const(10)  # and on: one for each channel's pin
 
 
 @rp2.asm_pio()
@@ -102,8 +101,7 @@ class GuardedOutputs:
         block = 0x50200000 + 0x100000 * (number >> 2)
         masks = [1 << pin - base for pin in numbers]
         safe_pins = sum(mask for mask, c in zip(masks, channels) if c["safe_level"] != c["invert"])
-        check = ~(block ^ number & 3 ^ safe_pins ^ len(masks))
-        self._state = array("i", [block, number & 3, 0, safe_pins, len(masks), check, sum(masks)] + masks)
+        self._state = array("i", twice(block, number & 3, 0, safe_pins, len(masks), *masks))
         self._writing = self._state, time.ticks_us, Mismatch, RuntimeError  # type: ignore[attr-defined]
         self._machine, execctrl = _state_machine(number)
         self.expired = self._machine.rx_fifo
@@ -118,9 +116,7 @@ class GuardedOutputs:
             mem32[registers["io_bank"] + 8 * channel["pin"] + 4] = overrides | 6 + (number >> 2)
 
     def start(self, watchdog_us: int) -> None:
-        state = self._state
-        state[_CHECK] ^= state[_WATCHDOG] ^ watchdog_us
-        state[_WATCHDOG] = watchdog_us
+        self._state[_WATCHDOG] = self._state[_WATCHDOG + 1] = watchdog_us
         while self._machine.rx_fifo():
             self._machine.get()
 
@@ -131,16 +127,20 @@ class GuardedOutputs:
         pio = ptr32(state[_BLOCK])
         number = state[_MACHINE]
         live = state[_SAFE_PINS]
-        if state[_BLOCK] ^ number ^ state[_WATCHDOG] ^ live ^ state[_COUNT] ^ state[_CHECK] != -1:
+        if (
+            state[_BLOCK] ^ state[_BLOCK + 1]
+            | number ^ state[_MACHINE + 1]
+            | state[_WATCHDOG] ^ state[_WATCHDOG + 1]
+            | live ^ state[_SAFE_PINS + 1]
+            | state[_COUNT] ^ state[_COUNT + 1]
+        ):
             raise mismatch(WORD)
-        unseen = state[_ALL_PINS]
         for bit in range(state[_COUNT]):
-            mask = state[_MASKS + bit]
-            unseen ^= mask
+            at = _MASKS + bit + bit
+            if state[at] != state[at + 1]:
+                raise mismatch(WORD)
             if outputs[bit >> 3] >> (bit & 7) & 1:
-                live ^= mask
-        if unseen:
-            raise mismatch(WORD)
+                live ^= state[at]
         left = state[_WATCHDOG] - (int(ticks_us()) - now & 0x3FFFFFFF)
         flags = pio[_FSTAT] >> number
         if not flags >> 24 & pio[_CTRL] >> number & 1:  # TXEMPTY and SM_ENABLE

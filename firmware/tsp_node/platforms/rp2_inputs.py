@@ -3,6 +3,7 @@
 import micropython
 
 from ..channels import PinInputs
+from ..selfcheck.twins import twice
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ class GpioInputs(PinInputs):
     def __init__(self, board: "Board", channels: "list[InputConfig]") -> None:
         super().__init__(board, channels)
         # The count twice, then for each bit its pin, plus 128 if it is inverted.
-        self._table = bytes([len(channels)] * 2 + [c["pin"] | c["invert"] << 7 for c in channels])
+        self._table = bytes(twice(len(channels)) + [c["pin"] | c["invert"] << 7 for c in channels])
 
     @micropython.viper
     def read(self, inputs: ptr8) -> bool:

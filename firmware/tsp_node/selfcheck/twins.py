@@ -3,6 +3,9 @@
 Those are pins, masks, safe levels, times, and the parts that an object is made of. Of a kernel's `Rule`, they
 are all attributes but the ones that its class lists. Any other class names them in a tuple called `fixed`.
 Each part is covered in turn, as are the items of a list or a tuple.
+
+A wrong pin or level would act at once, and cannot wait for its turn. So a driver of pins has its values from
+`twice`, and also compares each with its copy when it uses it.
 """
 
 from tsp import hot
@@ -18,6 +21,11 @@ if TYPE_CHECKING:
 
 _SLICE = 3 * 2  # two values
 _type, _bytearray = type, bytearray  # a global is much quicker to find than a builtin
+
+
+def twice(*values: int) -> "list[int]":
+    """Each value, followed by its copy."""
+    return [value for value in values for _ in range(2)]
 
 
 @hot

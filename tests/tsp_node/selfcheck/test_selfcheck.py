@@ -141,7 +141,7 @@ def test_a_longer_watchdog_is_found(plain):
     assert plain.node.mismatches == [WORD]
 
 
-@pytest.mark.parametrize("field", [1, 2, 3])
+@pytest.mark.parametrize("field", [1, 2, 3, 4])
 def test_a_damaged_entry_drives_no_pin(plain, field):
     pins = plain.slave.process._outputs._pins
     pins[1] = tuple(value ^ 1 if i == field else value for i, value in enumerate(pins[1]))

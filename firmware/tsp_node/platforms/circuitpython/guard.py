@@ -13,6 +13,7 @@ from rp2pio import StateMachine
 from tsp.end import TICKS_MASK
 
 from ...mismatch import WORD, Mismatch
+from ...selfcheck.twins import twice
 from .pins import GUARDED, gpio
 
 TYPE_CHECKING = False
@@ -49,22 +50,21 @@ class _Run:
     fixed = ("bits", "inverted", "safe_levels", "machine", "send")
 
     def __init__(self, first: int, count: int, channels: "list[OutputConfig]") -> None:
-        self.bits: list[tuple[int, int, int]] = []  # payload byte, mask in it, mask of the pin
-        self.inverted = self.safe_levels = 0
+        self.bits: list[tuple[int, ...]] = []  # for each pin, its bit in the payload and its mask
+        inverted = safe_levels = 0
         for bit, channel in enumerate(channels):
             place = channel["pin"] - first
             if 0 <= place < count:
-                self.bits.append((bit >> 3, 1 << (bit & 7), 1 << place))
-                self.inverted |= channel["invert"] << place
-                self.safe_levels |= channel["safe_level"] << place
-        self.write_check = self.inverted + sum(sum(entry) for entry in self.bits)
-        self.safe_twin = self.safe_levels
+                self.bits.append(tuple(twice(bit, 1 << place)))
+                inverted |= channel["invert"] << place
+                safe_levels |= channel["safe_level"] << place
+        self.inverted, self.safe_levels = twice(inverted), twice(safe_levels)
         self.machine = StateMachine(
             _PROGRAM,
             frequency=125_000,
             first_out_pin=gpio(first),
             out_pin_count=count,
-            initial_out_pin_state=self.safe_levels,
+            initial_out_pin_state=safe_levels,
             initial_out_pin_direction=0xFF,
             wait_for_txstall=False,
             user_interruptible=False,  # or a pending Ctrl-C would skip the word that makes the pins safe
@@ -83,11 +83,11 @@ class GuardedOutputs:
     def __init__(self, connection: "ConnectionConfig", ticks_us: "Callable[[], int]") -> None:
         self._runs = [_Run(first, count, connection["outputs"]) for first, count in connection["pin_runs"]]
         self.ticks_us = ticks_us
-        self._watchdog_us = self._watchdog_twin = 0
+        self._watchdog_us = twice(0)
         self.safe()
 
     def start(self, watchdog_us: int) -> None:
-        self._watchdog_us = self._watchdog_twin = watchdog_us
+        self._watchdog_us[0] = self._watchdog_us[1] = watchdog_us
         for run in self._runs:
             run.machine.clear_rxfifo()
 
@@ -99,19 +99,21 @@ class GuardedOutputs:
             if run.machine.in_waiting:  # it has expired
                 return False
         for run in self._runs:
-            levels = check = run.inverted
-            for byte, bit, pin in run.bits:
-                check += byte + bit + pin
-                if outputs[byte] & bit:
-                    levels ^= pin
-            if check != run.write_check or self._watchdog_us != self._watchdog_twin:
+            levels, levels_copy = run.inverted
+            watchdog_us, watchdog_copy = self._watchdog_us
+            if levels != levels_copy or watchdog_us != watchdog_copy:
                 raise Mismatch(WORD)
+            for bit, bit_copy, pin, pin_copy in run.bits:
+                if bit != bit_copy or pin != pin_copy:
+                    raise Mismatch(WORD)
+                if outputs[bit >> 3] >> (bit & 7) & 1:
+                    levels ^= pin
             # The time from reading the clock to `send` delays the fall, so every name is looked up before.
             pack, layout = pack_into, _WORD  # in pairs, since three at once would allocate
             send, word = run.send, run.word
             mask, longest = TICKS_MASK, _LONGEST
             # The machine counts two steps more than it is told. The time until `send` makes up for rounding.
-            ticks_us, whole_us = self.ticks_us, self._watchdog_us - 64
+            ticks_us, whole_us = self.ticks_us, watchdog_us - 64
             for _ in range(2):  # the second word corrects the first: its code is in the flash cache by then
                 steps = whole_us - (ticks_us() - now & mask) >> 5
                 if steps <= 0:
@@ -124,7 +126,8 @@ class GuardedOutputs:
 
     def safe(self) -> None:
         for run in self._runs:
-            if run.safe_levels != run.safe_twin:  # the machine has the right ones, and drops the pins itself
+            levels, copy = run.safe_levels
+            if levels != copy:  # the machine has the right ones, and drops the pins itself
                 raise Mismatch(WORD)
-            pack_into(_WORD, run.word, 0, 0, 0, run.safe_levels)
+            pack_into(_WORD, run.word, 0, 0, 0, levels)
             run.send(run.word)
