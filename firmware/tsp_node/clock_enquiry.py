@@ -8,7 +8,7 @@ from tsp.codec import crc1
 from tsp.end import SAFE_DATA, TICKS_MASK, VALID_DATA
 from tsp_safety.rules.drift import AGREES, Drift
 
-from .service import CLOCK, CLOCK_SIZE, HEAD, REPLY
+from .service import CLOCK, CLOCK_SIZE, HEAD, REPLY, ends_with, question
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class ClockEnquiry:
     def __init__(self, now: int) -> None:
         self.drift = Drift()
         self.far_verdict = AGREES  # a gateway's, on the node behind it
-        self.message = bytearray((0xFF, 0xFF, CLOCK)) + bytes(8)
+        self.message = question(CLOCK, 0)
         self.master: Master | None = None  # of the connection that the readings belong to
         self._crc = bytearray(4)
         self._token = now & 0xFFFF
@@ -84,8 +84,8 @@ class ClockEnquiry:
     def _is_reply(self, packet: "Buffer", size: int) -> bool:
         if size < HEAD + 4 or packet[2] != CLOCK | REPLY:
             return False
-        crc1(packet, size - 4, self._crc, 0)
-        for i in range(4):
-            if packet[3 + i] != self.message[3 + i] or packet[size - 4 + i] != self._crc[i]:
+        for i in range(3, HEAD):  # the ID and the token
+            if packet[i] != self.message[i]:
                 return False
-        return True
+        crc1(packet, size - 4, self._crc, 0)
+        return ends_with(packet, size, self._crc)

@@ -7,7 +7,7 @@ next cycle downstream. A question within the next second gets what the far node 
 from tsp.codec import copy, crc1
 from tsp.end import TICKS_MASK
 
-from .service import CHANNELS, HEAD, REPLY
+from .service import CHANNELS, HEAD, REPLY, ends_with, question
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,8 +25,7 @@ class FarFaults:
     """For the far connection `id`, whose answers have `input_bytes`."""
 
     def __init__(self, id: int, input_bytes: int) -> None:
-        self.question = bytearray((0xFF, 0xFF, CHANNELS, id >> 8, id & 255)) + bytes(6)
-        crc1(self.question, HEAD, self.question, HEAD)
+        self.question = question(CHANNELS, id)
         self._body = bytearray(min(4 + 8 * input_bytes, 239))
         self._size = self._taken_at = 0
         self._wanted = False
@@ -47,17 +46,13 @@ class FarFaults:
 
     def take(self, packet: "Buffer", size: int, now: int) -> None:
         """Keep a service message of the far connection, if it is an intact reply to `question`."""
-        end, body = size - 4, self._body
-        if packet[2] != CHANNELS | REPLY:
-            return
-        if HEAD <= end <= HEAD + len(body):
+        count = size - HEAD - 4
+        if packet[2] == CHANNELS | REPLY and 0 <= count <= len(self._body):
             self._size = 0
-            crc1(packet, end, body, 0)
-            for i in range(4):
-                if body[i] != packet[end + i]:
-                    return
-            copy(body, 0, packet, HEAD, end - HEAD)
-            self._size, self._taken_at = end - HEAD, now
+            crc1(packet, size - 4, self._body, 0)
+            if ends_with(packet, size, self._body):
+                copy(self._body, 0, packet, HEAD, count)
+                self._size, self._taken_at = count, now
 
 
 def attach(node: "Node", config: "NodeConfig") -> None:

@@ -12,7 +12,7 @@ master upstream has seen both the loss and the far node's return.
 
 from binascii import unhexlify
 
-from tsp.codec import Codec, copy, crc1
+from tsp.codec import Codec, copy
 from tsp.end import SAFE_DATA, TICKS_MASK, VALID_DATA
 from tsp.frame import connection_of
 from tsp.master import Master
@@ -28,7 +28,7 @@ from tsp_safety.withdrawal import BY_OK_BIT, BY_VALUES, Withdrawal
 
 from . import load
 from .clock_enquiry import PERIOD_US, ClockEnquiry
-from .service import HEAD, NODE
+from .service import HEAD, NODE, question
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -83,8 +83,7 @@ class FarConnection:
         self.record = Record(safe_inputs, safe_outputs)
         self.listeners: list[Callable[[], None]] = []  # each is called when an answer has brought news
         self.silent = False  # the far node has said nothing since this attempt to open began
-        self._enquiry = bytearray((0xFF, 0xFF, NODE, config["id"] >> 8, config["id"] & 255)) + bytes(6)
-        crc1(self._enquiry, HEAD, self._enquiry, HEAD)
+        self._enquiry = question(NODE, config["id"])
         self._node, self._link, self._ticks_us = node, link, node.ticks_us
 
     def take_turn(self) -> None:

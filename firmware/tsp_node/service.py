@@ -69,11 +69,18 @@ CLOCK_SIZE = 6
 
 
 @viper
-def _ends_with(message: ptr8, size: int, crc: ptr8) -> bool:
+def ends_with(message: ptr8, size: int, crc: ptr8) -> bool:
     difference = 0
     for i in range(4):
         difference |= message[size - 4 + i] ^ crc[i]
     return difference == 0
+
+
+def question(operation: int, id: int) -> bytearray:
+    """A message without a body, with the token 0."""
+    message = bytearray((0xFF, 0xFF, operation, id >> 8, id & 255)) + bytes(6)
+    crc1(message, HEAD, message, HEAD)
+    return message
 
 
 class Service:
@@ -106,7 +113,7 @@ class Service:
         if not HEAD + 4 <= size <= len(reply) or request[2] & REPLY:
             return
         crc1(request, size - 4, reply, 0)
-        if not _ends_with(request, size, reply):
+        if not ends_with(request, size, reply):
             return
         id = request[3] << 8 | request[4]
         slave = node.slaves.get(self._after(0) if id == ANY and not node.link.shared else id)
