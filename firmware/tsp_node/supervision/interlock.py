@@ -72,7 +72,7 @@ class Interlock(Part):
         if not ok and self.rule.connected:  # Rule S5
             self.safe()
         put(inputs, self._released_bit, self.rule.released == YES)
-        put(inputs, self._released_bit + 1, self.rule.offer())
+        put(inputs, self._released_bit + 1, (self.rule.asking or self.rule.offered) and self.rule.offer())
         return ok
 
     def acknowledge(self) -> None:

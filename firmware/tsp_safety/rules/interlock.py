@@ -53,7 +53,7 @@ class ConnectionInterlock(Interlock):
     """
 
     connected = False  # valid requests arrive, and the application reports no fault
-    _offered = False  # the last answer asked for an acknowledgement
+    offered = False  # the last answer asked for an acknowledgement
     _overtaken = False  # it has stopped asking since then, however briefly
 
     def __init__(self, channels: "list[Channel]", watched: "list[Channel]") -> None:
@@ -87,19 +87,19 @@ class ConnectionInterlock(Interlock):
 
     def ask(self, asking: bool, gap_us: int) -> None:
         Interlock.ask(self, asking, gap_us)
-        if self._offered and not asking:
+        if self.offered and not asking:
             self._overtaken = True
 
     @hot
     def offer(self) -> bool:
         """The asking bit of the next answer. It is low once after each break, for the master to see."""
-        offered = self._offered = self.asking and not self._overtaken
+        self.offered = self.asking and not self._overtaken
         self._overtaken = False
-        return offered
+        return self.offered
 
     def answers_offer(self) -> bool:
         """Rule S3: whether an acknowledgement that arrives now is newer than every demand."""
-        return self._offered and not self._overtaken
+        return self.offered and not self._overtaken
 
     def release(self) -> bool:
         self.judge()  # so that a release never rests on the stored `asking` alone
