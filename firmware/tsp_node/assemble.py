@@ -30,6 +30,10 @@ LAYERS = (
     "supervision.interlock",  # lets no request pass while it is locked
     "supervision.button",  # resets the interlock
 )
+_RENAMED = {  # modules that a configuration stored by release 0.1.0 names
+    "platforms.console_door": "platforms.maintenance_task",
+    "platforms.circuitpython.door": "platforms.circuitpython.maintenance_task",
+}
 
 
 def assemble(config: "NodeConfig", board: "Board") -> Node:
@@ -44,7 +48,7 @@ def assemble(config: "NodeConfig", board: "Board") -> Node:
         _add_slave(node, connection, pins)
     node.link = load("links." + config["link"]["module"]).create(config["link"], node)
     for module in config["extras"]:
-        load(module).attach(node, config)
+        load(_RENAMED.get(module, module)).attach(node, config)
     return node
 
 

@@ -90,6 +90,7 @@ MOVED: dict[str, str | None] = {  # None if its contents went to several places
     "tsp_host.virtual.mcp2515": "tsp_host.virtual.emulator.mcp2515",
     "tsp_host.virtual.terminal": "tsp_host.links.terminal",
     "tsp_node.handover": "tsp_safety.handover",
+    "tsp_node.platforms.knock": "tsp_node.platforms.maintenance_request",
     "tsp_node.sticky": "tsp_safety.sticky",
 }
 
@@ -132,6 +133,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "tsp_host.timing.probe": {"Probe": "tsp_host.timing.probe:ProbeClient"},
     "tsp_host.virtual.emulator.spi": {"SpiChip": "tsp_host.virtual.devices:SpiDevice"},
     "tsp_node.application": {"Beside": "tsp_node.application:ApplicationProcess"},
+    "tsp_node.platforms.maintenance_request": {"KNOCK": "tsp_node.platforms.maintenance_request:PREFIX"},
     "tsp_node.probe": {"Probe": "tsp_node.probe:TimingProbe"},
 }
 

@@ -11,7 +11,7 @@ from tsp_host import open_node
 from tsp_host.build import board_files
 from tsp_host.cli import main
 from tsp_node.config import FILE
-from tsp_node.platforms.knock import ENTER, KNOCK, NO, YES
+from tsp_node.platforms.maintenance_request import ENTER, NO, PREFIX, YES
 
 pytestmark = pytest.mark.emulator
 
@@ -109,7 +109,7 @@ def test_uart_sync_runs_from_the_output_of_build_and_yields_its_usb_port_only_wh
     with open_node(description, pico.link(), timeout=0.5) as master:
         master["k1"] = True
         pico.drive("guard", 1)
-        pico.usb.write(KNOCK + bytes([ENTER]))
+        pico.usb.write(PREFIX + bytes([ENTER]))
         master.run(cycles=8)
         assert (pico.usb.read(), master["guard"]) == (NO.encode(), True)
         assert [level for _, pin, level in pico.edges if pin == 14] == [1]
@@ -121,7 +121,7 @@ def test_uart_sync_runs_from_the_output_of_build_and_yields_its_usb_port_only_wh
     pico.boot()
 
     pico.usb.read()
-    pico.usb.write(KNOCK + bytes([ENTER]))
+    pico.usb.write(PREFIX + bytes([ENTER]))
     assert await_text(pico, YES.encode()) == YES.encode()
     assert b"in maintenance" in await_text(pico, b">>> ")
     assert (len(pico.resets), watchdog_runs(pico), len(ever_on(pico))) == (2, False, 1)

@@ -1,9 +1,12 @@
 """What boards and hosts stored with release 0.1.0 still means the same."""
 
 import json
+import os
+import sys
 import tomllib
 from dataclasses import fields
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,9 +17,12 @@ from tsp_host.description.application_pins import ApplicationPins
 from tsp_host.description.signature import HASHED_NAMES
 from tsp_host.description.supervision import Interlock, Supervision
 from tsp_host.master.presets import HostPresets
+from tsp_host.virtual.lockstep import LockstepNode
+from tsp_node.assemble import assemble
 from tsp_node.config import read
 from tsp_node.file_storage import FileStorage
 from tsp_node.platforms.circuitpython.storage import LogStorage, SplitStorage
+from tsp_node.platforms.maintenance_task import MaintenanceTask
 
 NODES = tomllib.loads(Path(__file__).with_name("nodes.toml").read_text(encoding="utf-8"))
 MARK = bytes.fromhex("5453500112345678a0cd20ec")
@@ -90,3 +96,15 @@ def test_a_circuitpython_board_resumes_from_its_nvm(tmp_path, storage, before, a
     nvm = bytearray(before.ljust(4096, b"\xff"))
     assert PresetCounter(storage(nvm, FileStorage(str(tmp_path))), bytes).fresh() == NEXT_PRESET
     assert nvm == after.ljust(4096, b"\xff")
+
+
+@pytest.mark.parametrize("module", ["platforms.console_door", "platforms.circuitpython.door"])
+@pytest.mark.skipif(sys.platform == "win32", reason="the task needs select.poll")
+def test_a_configuration_with_the_old_name_of_the_maintenance_task_starts_it(describe, monkeypatch, module):
+    monkeypatch.setitem(sys.modules, "supervisor", SimpleNamespace())  # CircuitPython's
+    description = describe(NODES["valve"]["description"], "valve.toml")
+    node = LockstepNode(description)
+    with open(os.devnull) as console:
+        monkeypatch.setattr(sys, "stdin", console)
+        config = node.config | {"extras": [module]}
+        assert isinstance(assemble(config, node.firmware.board).tasks[-1], MaintenanceTask)

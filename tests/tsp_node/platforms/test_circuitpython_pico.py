@@ -28,7 +28,7 @@ from tsp_host.virtual.emulator import EmulatedPico
 from tsp_host.virtual.emulator.bridge import Bridge, advance
 from tsp_host.virtual.emulator.circuitpython import DRIVE, NVM, drive_image
 from tsp_node.config import FILE
-from tsp_node.platforms.knock import ENTER, KNOCK, NO
+from tsp_node.platforms.maintenance_request import ENTER, NO, PREFIX
 
 pytestmark = [pytest.mark.emulator, pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")]
 
@@ -121,7 +121,7 @@ def loopback(pico, tmp_path_factory):
     with switched_on(pico, "k1", state=tmp_path_factory.mktemp("state")) as master:
         seen = {"levels": [pico.level("k1"), pico.level("k2")], "inputs": master.inputs}
         seen["preset"] = slave_preset(master)
-        pico.console.write(KNOCK + bytes([ENTER]))
+        pico.console.write(PREFIX + bytes([ENTER]))
     return seen | {"fall": fall(pico, "k1"), "console": pico.console.read(), "resets": len(pico.resets)}
 
 

@@ -1,5 +1,0 @@
-"""The released name of `maintenance_task`, which configuration files use."""
-
-from .maintenance_task import attach
-
-__all__ = ("attach",)
