@@ -24,18 +24,18 @@ _USB_HERTZ = 48_000_000  # the chip runs from this clock while its PLL settles
 class Rp2Board(MachineBoard):
     def __init__(self, config: "NodeConfig") -> None:
         super().__init__(config)
-        self._registers = config["registers"]
+        self.registers = config["registers"]
         self.code_checks = code_checks
         groups = config["connections"] + [c["followers"] for c in config["connections"] if "followers" in c]
         self._guards = [c["state_machine"] for c in groups if c["state_machine"] is not None]
 
     def input(self, pin: int, pull: str) -> "Callable[[], int]":
         read = super().input(pin, pull)
-        pads = self._registers.get("leaky_pads")
+        pads = self.registers.get("leaky_pads")
         return LeakyPad(read, pads, pin) if pads and pull != "up" else read
 
     def inputs(self, channels: "list[InputConfig]") -> PinInputs:
-        leaky = "leaky_pads" in self._registers
+        leaky = "leaky_pads" in self.registers
         at_once = all(0 <= c["pin"] < 32 and (c["pull"] == "up" or not leaky) for c in channels)
         return (GpioInputs if channels and at_once else PinInputs)(self, channels)
 
@@ -55,16 +55,16 @@ class Rp2Board(MachineBoard):
     def outputs(self, connection: "ConnectionConfig") -> "Outputs":
         if connection["state_machine"] is None:
             return super().outputs(connection)
-        return GuardedOutputs(connection["state_machine"], connection["outputs"], self._registers)
+        return GuardedOutputs(self, connection["state_machine"], connection["outputs"])
 
     def stream(self, link: "LinkConfig") -> "Stream":
         return load(link["console"]).create() if "console" in link else super().stream(link)
 
     def recall(self) -> int:
-        return machine.mem32[self._registers["scratch"]]
+        return machine.mem32[self.registers["scratch"]]
 
     def remember(self, value: int) -> None:
-        machine.mem32[self._registers["scratch"]] = value
+        machine.mem32[self.registers["scratch"]] = value
 
 
 def create(config: "NodeConfig") -> "Rp2Board | None":

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from rp2.asm_pio import jmp, label, mov, not_x, not_y, null, osr, pins, pull, push, status, x, x_dec, y
     from viper import ptr8, ptr32
 
-    from ..config_types import OutputConfig, Registers
+    from ..config_types import OutputConfig
+    from .rp2 import Rp2Board
 
 # Words in a PIO block
 _CTRL = const(0)
@@ -95,7 +96,8 @@ class GuardedOutputs:
     guarded = True
     fixed = ("_writing", "_state", "_machine")
 
-    def __init__(self, number: int, channels: "list[OutputConfig]", registers: "Registers") -> None:
+    def __init__(self, board: "Rp2Board", number: int, channels: "list[OutputConfig]") -> None:
+        self._board, registers = board, board.registers
         numbers = [channel["pin"] for channel in channels]
         base = min(numbers)
         block = 0x50200000 + 0x100000 * (number >> 2)
@@ -154,6 +156,7 @@ class GuardedOutputs:
     def safe(self) -> None:
         machine = self._machine
         if machine.tx_fifo() or not machine.active():
-            raise RuntimeError("the output guard has stopped")  # `shut_down` then drives the pins itself
+            self._board.shut_down()  # drives the pins itself, sooner than the exception would have it do
+            raise RuntimeError("the output guard has stopped")
         machine.put(0)
         machine.put(0)
