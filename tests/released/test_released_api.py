@@ -1,8 +1,11 @@
 """A program written against an earlier release still finds what it imports."""
 
+import json
+import os
 import subprocess
 import sys
 from importlib import import_module
+from inspect import Parameter, Signature
 from pathlib import Path
 
 import pytest
@@ -20,6 +23,42 @@ def test_every_released_module_imports_and_has_its_names():
     modules = {path: import_module(path) for path in API}
     assert [
         f"{path}.{n}" for path, names in API.items() for n in names if not hasattr(modules[path], n)
+    ] == []
+
+
+def members(*folders):
+    script, path = Path(__file__).with_name("members.py"), os.pathsep.join(map(str, folders))
+    return json.loads(
+        subprocess.check_output([sys.executable, script], env=os.environ | {"PYTHONPATH": path})
+    )
+
+
+def takes_every_call(new, old):
+    """Tries the calls with the fewest and the most arguments, by position and by name."""
+    signature = Signature(
+        [Parameter(n, kind, default=None if has else Parameter.empty) for n, kind, has in new]
+    )
+    old = [p for p in old if p[1] not in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)]
+    for given in old, [p for p in old if not p[2]]:
+        for last_by_position in Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD:
+            by_position = [name for name, kind, _ in given if kind <= last_by_position or name == "self"]
+            by_name = {name: name for name, _, _ in given if name not in by_position}
+            try:
+                bound = signature.bind(*by_position, **by_name).arguments
+            except TypeError:
+                return False
+            if any(isinstance(value, str) and value != name for name, value in bound.items()):
+                return False
+    return True
+
+
+@pytest.mark.parametrize("release_folder", ["0.2.0"], indirect=True)
+def test_every_released_method_and_attribute_is_there_and_takes_its_arguments(release_folder):
+    old, new = members(release_folder / "firmware", release_folder / "host_tools"), members()
+    assert len(old) > 1000 and old != new
+    assert [name for name in old if name not in new] == []
+    assert [
+        name for name in old if old[name] and new[name] and not takes_every_call(new[name], old[name])
     ] == []
 
 

@@ -3,10 +3,7 @@
 The releases come out of the git history, and run in this process beside today's code.
 """
 
-import io
-import subprocess
 import sys
-import tarfile
 from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
@@ -17,7 +14,6 @@ from plant_files import FILTERED_STOP, K1, SYNC, UART, gateway, node
 from stop_rig import ACKNOWLEDGED, SERVO, SERVO_SOURCE, STANDSTILL
 from tsp_host.analysis.steering import AgendaClock
 
-RELEASES = {"0.1.0": "89a0763", "0.2.0": "f55d22d"}
 PATHS = {"async": ("", False), "sync": (SYNC, False), "gateway": ("", True)}
 each_path = pytest.mark.parametrize("path", PATHS)
 each_side = pytest.mark.parametrize("old", ["node", "master"])
@@ -30,19 +26,10 @@ def take_out_modules():
     return {name: sys.modules.pop(name) for name in ours}
 
 
-@pytest.fixture(scope="module", params=RELEASES)
-def release(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def release(release_folder):
     """A context in which `import` finds that release."""
-    command = ["git", "archive", RELEASES[request.param], "firmware", "host_tools", "boards"]
-    try:
-        archive = subprocess.run(
-            command, cwd=Path(__file__).parents[2], capture_output=True, check=True
-        ).stdout
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs git, and release {request.param} in its history")
-    folder, modules = tmp_path_factory.mktemp("release"), {}
-    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
+    folder, modules = release_folder, {}
 
     @contextmanager
     def imported():
