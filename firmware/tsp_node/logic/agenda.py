@@ -17,7 +17,7 @@ _ROUND = 12  # turns in which every block is stepped once
 class Agenda:
     """`users` has, for each of `blocks`, the indices of those that read it."""
 
-    fixed = ("_blocks", "_users")
+    fixed = ("_blocks", "_users", "_count")
 
     def __init__(self, blocks: "list[Block]", users: "list[bytes]") -> None:
         self._blocks = blocks

@@ -11,7 +11,7 @@ from tsp_host.analysis.steering import AgendaClock
 from tsp_host.service import ServiceClient
 from tsp_host.service.node_status import ask_status
 from tsp_host.virtual.lockstep import LockstepNode
-from tsp_node.mismatch import PAD
+from tsp_node.mismatch import PAD, WORD
 
 SYNC = ('watchdog = "200ms"', 'watchdog = "200ms"\nphase = "sync"')
 K1 = '{ name = "k1", pin = 14, follows = ["stop"] }'
@@ -344,3 +344,10 @@ def test_a_pulse_that_a_request_meets_does_not_add_up_with_the_next(describe, in
         while clock.now() < at:
             io.cycle()
         assert [level for _, pin, level in board.edges if pin == 14] == [0, 1]
+
+
+def test_a_damaged_count_of_blocks_restarts_the_node(alone):
+    """The blocks beyond it would never run again."""
+    alone.node.firmware.logic._agenda._count -= 1
+    alone.wait(100)
+    assert alone.node.mismatches == [WORD] and not alone.level("k1")
