@@ -16,9 +16,10 @@ ordinary reaction time is included. Each step lasts 30 ms, and for as long as an
 reboot ends the trial.
 
 The safety words are all numbers and flags of the guard, the safe levels, the connections, the pad check, the
-supervision, the logic, the values and the kernel. They are flipped with the outputs on. Those that change as
-the node runs are also flipped while the stop is under way, once it has acted, and after its release. The
-random bits lie in allocated blocks, and are shared among those four moments.
+supervision, the logic, the values and the kernel, with the copies that the linker puts into their methods.
+They are flipped with the outputs on. Those that change as the node runs are also flipped while the stop is
+under way, once it has acted, and after its release. The random bits lie in allocated blocks, and are shared
+among those four moments.
 
 A trial forks from a run without a flip, just before that run first uses the word. If it never reads the word,
 the trial would be the same run, and is only counted. The CPU is a faster copy of the emulator's, which also

@@ -30,6 +30,7 @@ UNREAD = "never read"
 _CLASSES = "GuardedOutputs SafeLevels GpioInputs PadMonitor Slave Master Route AuthenticatedLink"
 _COUNTERS = {"drops", "openings", "trips", "ended"}  # only reported
 _BOOLEANS = 0x0E, 0x1E  # as MicroPython stores them
+_DEFAULTS_AT = 16  # in a function's object, its default arguments follow four words
 
 _TICK_US = 500
 
@@ -94,7 +95,7 @@ def _classes() -> set[str]:
 
 def safety_words(objects: Objects) -> list[tuple[str, range, int]]:
     """Each safety word's name and bytes, and the bit that makes the least change to its value."""
-    words = {}
+    words, methods = {}, set()
 
     def add(at: int, name: str) -> None:
         value = objects.word(at)
@@ -102,18 +103,26 @@ def safety_words(objects: Objects) -> list[tuple[str, range, int]]:
         if kind in ("tuple", "list"):
             for item in objects.content(at)[::4]:
                 add(item, name)
+        elif kind == "function" and value not in methods:  # the linker hands it what it would look up
+            methods.add(value)
+            for default in range(value + _DEFAULTS_AT, value + objects.sizes[value], 4):
+                add(default, name)
         elif value & 3:
             words[at] = name, objects.content(at), 4 if value in _BOOLEANS else 1
         elif kind in ("array", "bytes", "bytearray"):
             content = objects.content(at)
-            words.update(
-                {start: (name, range(start, min(start + 4, content.stop)), 0) for start in content[::4]}
-            )
+            for start in content[::4]:
+                words[start] = name, range(start, min(start + 4, content.stop)), 0
 
-    for kind, attributes in objects.instances(*_classes()):
-        for attribute, at in attributes.items():
-            if attribute not in _COUNTERS:
-                add(at, f"{kind}.{attribute}")
+    found = [
+        (at, f"{kind}.{attribute}")
+        for kind, attributes in objects.instances(*_classes())
+        for attribute, at in attributes.items()
+        if attribute not in _COUNTERS
+    ]
+    # Methods first, so that a buffer which one of them holds ends up with its attribute's name.
+    for at, name in sorted(found, key=lambda word: objects.type_of(objects.word(word[0])) != "function"):
+        add(at, name)
     return list(words.values())
 
 
@@ -175,12 +184,11 @@ def _trials(plant: Plant, moment: int, due: dict[int, list[Flip]], report: Repor
     return results
 
 
-def _telling_first(width: int, least: int, chance: random.Random) -> list[int]:
-    """A word's bits: for the least change, for the sign, for the most growth, and the rest at random."""
-    first = [least, width - 1, width - 2]
-    others = [bit for bit in range(width) if bit not in first]
-    chance.shuffle(others)
-    return first + others
+def _telling_first(word: bytes, least: int, chance: random.Random) -> list[int]:
+    """Its bits: for the least change, the sign, the most growth and the most shrinking, and then the rest."""
+    width, highest = 8 * len(word), max(int.from_bytes(word, "little").bit_length() - 1, 0)
+    rest = chance.sample(range(width), width)
+    return list(dict.fromkeys([least, width - 1, width - 2, highest, *rest]))
 
 
 def run(plant: Plant, count: int, each: int, seed: int, words: str, report: Report) -> list[Result]:
@@ -198,7 +206,8 @@ def run(plant: Plant, count: int, each: int, seed: int, words: str, report: Repo
         flips = []
         for name, content, least in safety_words(objects):
             if re.search(words, name) and (not moment or written[content[0] - RAM >> 2] & WRITTEN):
-                bits = _telling_first(8 * len(content), least, chance)
+                word = bytes(plant.pico.mcu.sram[content.start - RAM : content.stop - RAM])
+                bits = _telling_first(word, least, chance)
                 flips += [Flip(moment, content[bit >> 3], bit & 7, name) for bit in bits[:each]]
         in_use = [at for start, size in objects.sizes.items() for at in range(start, start + size)]
         for _ in range(moment, count, len(MOMENTS)):

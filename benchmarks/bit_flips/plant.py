@@ -89,7 +89,7 @@ class Plant:
         stops = [input for input in connection.inputs if input.name == "estop"]
         self._contacts = [pin for stop in stops for pin in (stop.pin, stop.second_pin) if pin is not None]
         self._under_way_us = 10_000 if kind == "blocks" else 2500  # its delay, or its filters, are counting
-        self._asking = True
+        self._asking = self._latched = True
         self._allowed = self._used  # the outputs that may be on
         self._wrong_since: dict[int, float] = {}  # by pin
         self._missed = False  # the outputs did not come on when they should have
@@ -114,6 +114,8 @@ class Plant:
     def play(self, first: int) -> None:
         """Go once round the ring from that step, on to where the outputs are on, and then fall silent."""
         try:
+            if self.ring[first] == self.release_stop:  # the flip must first have its chance against the stop
+                self._hold(self._cycle)
             for step in self.ring[first:] + self.ring[: 4 if first else 0]:
                 step()
             self.fall_silent()
@@ -134,6 +136,7 @@ class Plant:
             self._board.drive(pin, 0)
         for name, (_, bad) in self._readings.items():
             self._board.drive(name, bad)
+        self._latched = True
         self._allow([])
         self.pico.wait((), self._under_way_us)
         self._judge()
@@ -147,15 +150,16 @@ class Plant:
             self._board.drive(pin, None if pin in wired else 1)
         for name, (good, _) in self._readings.items():
             self._board.drive(name, good)
-        self._allow([] if self._interlocked else self._used)
+        self._allow([o for o in self._used if not self._interlocked or o.name == "unlatched"])
         self._hold(self._cycle)
 
     def start(self) -> None:
         self._asking = True
-        if self._kind == "blocks" and not self._allowed:
+        if self._kind == "blocks" and self._latched:
             self._board.drive("start", 1)
             self._hold(self._cycle, _PRESS_US)
             self._board.drive("start", 0)
+            self._latched = False
         end = self.pico.us + _PATIENCE_US
         while not all(self._live(output.pin, self._board.level(output.pin)) for output in self._used):
             if self.pico.us > end or self.core.faulted:
