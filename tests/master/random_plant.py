@@ -48,7 +48,6 @@ class Run:
         self.weather = self.pick(weather=("calm", "calm", "lossy", "outages"))
         self.calm, self.raised, self.failing = self.weather == "calm", False, False
         self.nodes = [Node(self, number + 1) for number in range(self.pick(nodes=(1, 2, 3)))]
-        self.connects = []  # when the program was in `connect`
         self.tables = []  # of the plant's file
         self.overtime_us = 0  # for which a part needs the program after the end
         self.parts = list(self.make_parts())
@@ -164,10 +163,8 @@ class Run:
 
     def reconnect(self):
         self.interrupt(raised=False)
-        began = self.clock.now()
         with suppress(NoConnection):
             self.io.connect()
-        self.connects.append((began, self.clock.now()))
         self.judge.tried["connect"] += 1
 
     def interrupt(self, raised):
