@@ -1,5 +1,8 @@
+import io
 import signal
+import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -7,6 +10,7 @@ import pytest
 from tsp_host import InputError, load
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+RELEASES = {"0.1.0": "89a0763", "0.2.0": "f55d22d"}
 DESCRIPTIONS = Path(__file__).with_name("descriptions")  # examples as released, whose bytes tests rely on
 
 # A shell's background job ignores Ctrl-C. The programs that the tests interrupt must not inherit that.
@@ -106,3 +110,19 @@ def firmware_build(request, tmp_path_factory):
 
     with linked_firmware(tmp_path_factory.getbasetemp(), [request.module, sys.modules.get("core_rig", sys)]):
         yield
+
+
+@pytest.fixture(scope="session", params=RELEASES)
+def release_folder(request, tmp_path_factory):
+    """The source of an earlier release, out of the git history."""
+    command = ["git", "archive", RELEASES[request.param], "firmware", "host_tools", "boards"]
+    try:
+        archive = subprocess.run(
+            command, cwd=Path(__file__).parents[1], capture_output=True, check=True
+        ).stdout
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"needs git, and release {request.param} in its history")
+    folder = tmp_path_factory.mktemp("release")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+    return folder
