@@ -112,7 +112,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     },
     "tsp_host.build.config.supervision": {"Config": __name__},
     "tsp_host.capture.can_frames": {"UnreadableLog": "tsp_host.capture.can_frames:Unreadable"},
-    "tsp_host.commands.check": {"summary": "tsp_host.analysis.check_node"},
+    "tsp_host.commands.check": {"summary": "tsp_host.analysis.check_node", "show": __name__},
     "tsp_host.commands.plant": {
         "downstream_lines": "tsp_host.analysis.check_node",
         **dict.fromkeys(["function_facts", "plant_advice", "plant_lines"], "tsp_host.analysis.check"),
@@ -144,6 +144,10 @@ SERIAL_TYPES = ("usb", "uart", "rs485")  # new code asks `LinkSpec.kind`
 def can_lines(description: Any) -> Iterator[str]:
     if isinstance(kind := description.link.kind, resolve_name("tsp_host.links.kinds.can:Can")):
         yield from kind.lines(description)
+
+
+def show(description: Any) -> None:
+    print(*resolve_name("tsp_host.analysis.check_node:node_lines")(description), sep="\n")
 
 
 def ask(console: Any, expression: str) -> Any:

@@ -10,12 +10,11 @@ from ..description.block_types import TYPES, Argument, checked, flag
 from ..description.table import show
 from ..errors import InputError
 from ..master.controller import Controller
+from ..master.shown_block import RunningBlock
 
 
-class Block:
+class Block(RunningBlock):
     """`state` says in words what the last call found. `name` is what displays and logs call the block."""
-
-    TYPE: str
 
     def __init__(self, name: str | None = None, **arguments: Any) -> None:
         self.name = name
@@ -27,21 +26,6 @@ class Block:
             self._check(argument, self._arguments[argument.name])
         self._enable = Reading()
         self._controller: Controller | None = None
-        self._rule: Any = None
-
-    @property
-    def state(self) -> str:
-        return self._type.words(self._rule.state if self._rule else 0)
-
-    @property
-    def asking(self) -> bool:
-        """Only a reset is missing."""
-        return "asking" in self._type.results and self._rule is not None and self._rule.asking.live is True
-
-    @property
-    def live(self) -> bool | None:
-        """What the last call found, or None if that was off for want of knowledge."""
-        return self._rule.live if self._rule else None
 
     @property
     def reads(self) -> dict[str, list[str]]:

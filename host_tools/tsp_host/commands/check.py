@@ -3,8 +3,6 @@
 import argparse
 
 from ..analysis.check import check_report
-from ..analysis.check_node import node_lines
-from ..description import Description
 from .options import add_json, add_runtime
 from .outputs import publish
 
@@ -18,8 +16,3 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     return publish(check_report(args.file, args.runtime, args.strict, figures=args.json), args.json)
-
-
-def show(description: Description) -> None:
-    """Print the description in words."""
-    print(*node_lines(description), sep="\n")

@@ -1,7 +1,7 @@
 """What the event log and the displays need of a block, whether it runs here or on a node."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, Protocol, get_args
+from typing import Any, Literal, Protocol, get_args
 
 from ..description.block_types import TYPES, Argument
 
@@ -35,6 +35,27 @@ class ShownBlock(Protocol):
     @property
     def reads(self) -> Mapping[str, Sequence[str]]:
         """By argument, the inputs and blocks that it reads, under the controller's names for them."""
+
+
+class RunningBlock:
+    """A block whose `_rule` runs in this process, once it has one."""
+
+    TYPE: str
+    _rule: Any = None
+
+    @property
+    def state(self) -> str:
+        return TYPES[self.TYPE].words(self._rule.state if self._rule else 0)
+
+    @property
+    def asking(self) -> bool:
+        """Only a reset is missing."""
+        return hasattr(self._rule, "asking") and self._rule.asking.live is True
+
+    @property
+    def live(self) -> bool | None:
+        """What the last step found, or None if that was off for want of knowledge."""
+        return self._rule.live if self._rule else None
 
 
 class ShownBlocks(dict[str, ShownBlock]):

@@ -11,6 +11,7 @@ from ..description.block_types import LIVE
 from ..description.logic import BlockSpec, Logic
 from ..errors import InputError
 from .session import Session
+from .shown_block import RunningBlock
 from .turn import Channels, HostTurn
 
 if TYPE_CHECKING:
@@ -45,11 +46,11 @@ class NodeBlock:
         return None if (self._number() or 0) < WAITING_FOR_RESET else self.state in LIVE
 
 
-class PlantBlock:
+class PlantBlock(RunningBlock):
     """A block of a plant's file. The master runs it in every turn, and a call only gives its result."""
 
     def __init__(self, spec: BlockSpec, logic: Logic, rule: Any) -> None:
-        self._spec, self._rule = spec, rule
+        self._rule = rule
         self.name, self.TYPE, self.reads = spec.name, spec.type, logic.reads(spec)
 
     def __call__(self, controller: "Controller") -> bool:
@@ -58,19 +59,6 @@ class PlantBlock:
 
     def __bool__(self) -> bool:
         raise InputError(f"the block {self.name} is neither True nor False; call it with the controller")
-
-    @property
-    def state(self) -> str:
-        return self._spec.kind.words(self._rule.state)
-
-    @property
-    def asking(self) -> bool:
-        return hasattr(self._rule, "asking") and self._rule.asking.live is True
-
-    @property
-    def live(self) -> bool | None:
-        live: bool | None = self._rule.live
-        return live
 
 
 def node_blocks(session: Session, qualified: bool) -> list[NodeBlock]:
