@@ -33,6 +33,7 @@ class Station(Part):
             run.pick(stalls=(False, True)) and self.on_node and not (run.calm or node.application)
         )
         node.guarded = self.may_stall
+        run.overtime_us = max(run.overtime_us, LONG_STALL_US)  # for the last move to end
         self.stalls, self.presses, self.starts = [], [], []
         node.on_start.append(lambda: self.starts.append(run.clock.now()))
         self.add_inputs()
@@ -80,10 +81,8 @@ class Station(Part):
             if "reset" in self.rest and self.chance.random() < 0.9:
                 yield from self.press()
             for _ in range(self.chance.randint(1, 5)):
-                if self.may_stall and self.chance.random() < 0.2:
-                    yield from self.stall()
-                elif self.run.clock.now() < self.run.end:
-                    yield from self.move()
+                if self.run.clock.now() < self.run.end:
+                    yield from self.stall() if self.may_stall and self.chance.random() < 0.2 else self.move()
 
     def move(self):
         raise NotImplementedError
