@@ -34,7 +34,7 @@ class Crystal:
 class Drifting(Part):
     """It begins when all else is over, since the other parts' times hold only for a sound clock.
 
-    The weather is calm, or lost questions could put off the finding for any time.
+    The weather is calm, since only the readings of one unbroken connection are compared.
     """
 
     def __init__(self, run, rate):
@@ -52,6 +52,9 @@ class Drifting(Part):
 
     def drift(self):
         self.crystal.run_at(self.rate)
+        if self.rate > 1:  # which shortens the node's watchdog, and so the pause that its connection survives
+            lost_us = math.ceil(self.node.spec.watchdog_us * (self.rate - 1))
+            self.run.pause_us = max(self.run.pause_us - lost_us, 0)
         if abs(self.rate - 1) > 0.02:
             self.node.drifts = True
             self.run.after(FOUND_US, self.recover)
