@@ -7,7 +7,15 @@ import pytest
 
 from plant_files import K1
 from stop_rig import PANEL, Rig, each_path, each_path_to_a_lock
-from tsp_host.blocks import DelayedStop, EmergencyStop, Reset, TwoChannels, TwoHand
+from tsp_host.blocks import (
+    DelayedStop,
+    DeviceMonitor,
+    EmergencyStop,
+    ModeSelector,
+    Reset,
+    TwoChannels,
+    TwoHand,
+)
 
 DRIVE = 'outputs = [{ name = "k1", pin = 14 }, { name = "run", pin = 13 }]'
 
@@ -202,3 +210,33 @@ def test_a_slow_panel_hides_no_discrepancy_between_two_polls(tmp_path, path, dis
         rig.pulse("panel.right", 1, at + apart_ms, 300)
 
     assert count_at_each_phase(rig, lambda io, _: pair(io), operate) == closings
+
+
+@pytest.mark.parametrize(("gap_ms", "selected"), [(100, 9), (510, 0)])
+def test_a_slow_panel_hides_no_long_gap_between_two_modes(tmp_path, gap_ms, selected):
+    """Rule T3."""
+    rig, found = slow_panel(tmp_path, "sync"), 0
+    for phase_ms in range(0, 200, 23):
+        selector = ModeSelector(
+            "panel.left", "panel.right", within="500ms", reset=Reset("panel.start"), reset_at_start=False
+        )
+        rig.drive("panel.left", 1), rig.drive("panel.right", 0), rig.run(0.5)
+        rig.logic = selector.__call__
+        rig.pulse("panel.left", 0, 500 + phase_ms, 1400)
+        rig.pulse("panel.right", 1, 500 + phase_ms + gap_ms, 1400 - gap_ms)
+        rig.run(1.7)
+        found += selector(rig.io) == "panel.right"
+        rig.run(0.5)
+    assert found == selected
+
+
+@pytest.mark.parametrize(("closes_after_ms", "stays_on"), [(20, True), (260, False)])
+def test_slow_cycles_hide_no_late_contactor(tmp_path, closes_after_ms, stays_on):
+    """Rule T3."""
+    rig = Rig(tmp_path, "sync", "400ms", n=[BUTTONS, K1])
+    monitor = DeviceMonitor(
+        "n.left", closed_reads=True, within="250ms", reset=Reset("n.start"), reset_at_start=False
+    )
+    rig.logic = lambda io: io.__setitem__("n.k1", monitor(io, True))
+    rig.pulse("n.left", 1, closes_after_ms, 5000), rig.run(2)
+    assert rig.level("n.k1") == stays_on and rig.edges("n.k1", 0).count(1) == 1

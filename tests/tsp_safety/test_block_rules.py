@@ -213,7 +213,7 @@ def test_two_hands_start_only_in_time_after_both_were_released(monkeypatch):
 
 
 class Monitoring(Program):
-    on = False
+    on = awaited = False
     switched_for = 0
 
     def __init__(self, closed_reads, at_start):
@@ -236,12 +236,14 @@ class Monitoring(Program):
         unknown, enable = self.missed or None in closed or self.outputs.lost, self.enable.live
         self.switched_for, self.begun = min(self.switched_for + gap, 2), self.begun or not unknown
         due = self.switched_for == 2 or (enable and not self.on)
-        wrong = unknown or (set(closed) != {self.on} and due)
+        late = self.awaited and self.switched_for == 2  # it may have followed only just before this sample
+        wrong = unknown or late or (set(closed) != {self.on} and due)
         self.armed &= not (wrong and self.begun)
         self.armed |= self.button.resets(self, gap, not (self.armed or wrong or any(closed)))
         self.monitor.run(self.turn)
         if self.on != (self.armed and enable and not unknown):
             self.on, self.switched_for = not self.on, 0
+        self.awaited = "switching" in TYPES["device_monitor"].words(self.monitor.state)
         assert self.monitor.live is (None if unknown else self.on)
         self.inputs[0].live = self.inputs[1].live = self.enable.live = self.outputs.lost = None
         return self.monitor.state
@@ -276,7 +278,9 @@ class Braking(Program):
         self.outputs.update()
         if self.missed:
             self.armed, self.braking_for = False, None
-        elif self.running and not enable:  # a lock or a disabling counts from the next turn on
+        elif self.running and not (
+            enable and record.known
+        ):  # a lock or a disabling counts from the next turn on
             self.armed, self.braking_for = False, 0 if record.known else None
         elif self.braking_for is not None:
             self.braking_for += gap

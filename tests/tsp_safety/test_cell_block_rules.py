@@ -93,6 +93,7 @@ def test_a_guard_enables_only_while_locked_and_unlocks_only_at_a_standstill(at_s
 class Selecting(Operated):
     WITHIN = 1
     mode = None
+    between = False
     none_for = 0
     was_let_go = False
 
@@ -111,12 +112,15 @@ class Selecting(Operated):
         *modes, confirm, unlocked = [*levels, False, True][:4]
         live = [number for number, level in enumerate(modes) if level]
         state, frozen = self.state, self.state == "locked" and not unlocked
-        self.none_for = 0 if live or doubt or frozen else min(self.none_for + gap, self.WITHIN + 1)
-        if not frozen and (len(live) > 1 or self.none_for > self.WITHIN):
+        between = not (live or doubt or frozen)
+        lasted = self.none_for + gap if between or (self.between and not doubt) else 0  # until this sample
+        self.between, self.none_for = between, min(lasted, self.WITHIN + 1) * between
+        if not frozen and (len(live) > 1 or lasted > self.WITHIN):
             state = "error"
         elif doubt:
             state = "init" if state == "init" else "error"
-        if state == "error" and self.is_reset(len(live) == 1 and not doubt, pressed):
+        just_failed = self.state != "error" and lasted > self.WITHIN
+        if state == "error" and self.is_reset(len(live) == 1 and not (doubt or just_failed), pressed):
             state = "changed"
         if state in ("init", "changed") and not doubt:
             confirmed = len(self.inputs) == 2 or (confirm and self.was_let_go)

@@ -22,6 +22,7 @@ class Block(Reading):
 
     state = NOT_RUN
     missed = False  # it had no step in the turn before this one
+    once = False  # True if all its users in a turn must find the same result, so that it takes no second step
     _number = -1
     _time_us = 0
 
@@ -33,6 +34,8 @@ class Block(Reading):
                 self.missed = self._number != turn.previous
                 gap_us = turn.time_us - self._time_us
             self._number, self._time_us = turn.number, turn.time_us
+        elif self.once:
+            return
         self.step(min(gap_us, LONG_US))
 
     def step(self, gap_us: int) -> None:

@@ -2,7 +2,7 @@
 
 from tsp import hot
 
-from .. import YES
+from .. import YES, older
 from ..rules.feedback import Feedback
 from ..turn import Outputs, Reading
 from . import INPUT_UNKNOWN, OUTPUT_LOST, OWN, WAITING_FOR_RESET
@@ -49,11 +49,13 @@ class DeviceMonitor(Latching):
     def step(self, gap_us: int) -> None:
         feedback, enable, released = self._feedback, self._enable.live, self.interlock.released == YES
         followed, unknown = True, self._outputs.lost  # `followed`: every contactor is as its coil says
+        switching = self.state == SWITCHING_ON or self.state == SWITCHING_OFF
         for input in self._inputs:
             live = self.read(input).live
             closed = (live != input.safe) == self._closed_reads
             unknown = unknown or live is None
-            followed = followed and closed == feedback.on
+            late = switching and older(feedback.waited_us, gap_us) - input.latest_us >= feedback.within_us
+            followed = followed and closed == feedback.on and not late  # Rule T3
         welded = enable is True and released and not (feedback.on or followed)  # closed before the start
         failed = feedback.overdue(followed, gap_us) or welded
         if failed and not unknown:

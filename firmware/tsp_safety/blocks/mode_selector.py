@@ -2,7 +2,7 @@
 
 from .. import LONG_US, NO, YES, older
 from ..rules.edge import Edge
-from ..turn import Outputs, Reading, Turn
+from ..turn import Outputs, Reading
 from . import INPUT_UNKNOWN, OUTPUT_LOST, OWN, WAITING_FOR_RESET
 from .reset import Latching, Reset
 
@@ -31,6 +31,8 @@ class ModeSelector(Latching):
     than `within_us`. The block itself is live while any mode is.
     """
 
+    once = True
+    _between = False  # the last step found the switch in no position
     _fault = 0  # the state that names it, until the reset
     _selected_us = 0  # the age of the last moment at which the switch was surely in a position
 
@@ -51,10 +53,6 @@ class ModeSelector(Latching):
         self._within_us, self._confirm, self._unlocked, self._outputs = within_us, confirm, unlocked, outputs
         self._edge = Edge()
 
-    def run(self, turn: "Turn") -> None:
-        if turn.number != self._number:  # its next user in this turn must find the same pause between modes
-            Latching.run(self, turn)
-
     def at_rest(self) -> bool:
         return self.state == SELECTED or self.state == LOCKED or self.state == WAITING_FOR_RESET
 
@@ -73,11 +71,13 @@ class ModeSelector(Latching):
                 earliest_us = input.earliest_us
         doubt = unknown or self._outputs.lost
         frozen = self.state == LOCKED and not unlocked
-        self._selected_us = earliest_us if count or doubt or frozen else older(self._selected_us, gap_us)
+        was_between, self._between = self._between, not (count or doubt or frozen)
+        waited_us = older(self._selected_us, gap_us) if self._between or (was_between and not doubt) else 0
+        self._selected_us = waited_us if self._between else earliest_us
 
-        sound = frozen or count == 1 or (count == 0 and self._selected_us - latest_us <= self._within_us)
+        sound = frozen or (count <= 1 and waited_us - latest_us <= self._within_us)  # Rule T3
         if not sound:
-            self._fault = SEVERAL if count else NO_MODE
+            self._fault = SEVERAL if count > 1 else NO_MODE
         clear = sound if self.interlock.released == YES else count == 1
         allowed = self.allows(None if doubt else clear, gap_us, not sound)
         if allowed:

@@ -5,7 +5,7 @@ from tsp import hot
 from .. import YES
 from ..rules.interlock import Interlock
 from ..rules.reset import Press
-from ..turn import Reading, Turn
+from ..turn import Reading
 from . import INPUT_UNKNOWN, OWN, Block
 
 RELEASED = OWN
@@ -16,13 +16,11 @@ HELD = OWN + 2  # this press will not count
 class Reset(Block):
     """Follows a `button`. Blocks may share it. It is live in the turn that ends a good press."""
 
+    once = True
+
     def __init__(self, button: Reading, shortest_us: int, longest_us: int) -> None:
         self.press = Press(shortest_us, longest_us)
         self._button = button
-
-    def run(self, turn: "Turn") -> None:
-        if turn.number != self._number:  # its next user in this turn must find the same press
-            Block.run(self, turn)
 
     def at_rest(self) -> bool:
         return self.state != PRESSED and not self.live

@@ -39,10 +39,6 @@ class Channel(Rule):
         self.status_bit = status_bit
         self._automatic = automatic
 
-    def follow(self, levels: int, gap_us: int) -> None:
-        """Take a sample of the channel's pins, `gap_us` after the one before."""
-        raise NotImplementedError
-
     def fail(self, cause: int) -> None:
         """Passivate the channel."""
         if self.sound == YES:
@@ -98,6 +94,7 @@ class Input(Channel):
 
     @hot
     def follow(self, levels: int, gap_us: int) -> None:
+        """Take a sample of the pins, `gap_us` after the one before."""
         self.steady = levels
         live = levels ^ self.safe_levels
         for contact in self.contacts:
