@@ -69,6 +69,12 @@ def repeated(keys, count, link=UART, id="#"):
     return f'board = "pico"\n{link}' + re.sub(r"\$", lambda _: str(next(pins)), text)
 
 
+@pytest.mark.parametrize(("near", "far", "fits"), [(10, 10, True), (1000, 10, False), (10, 1000, False)])
+def test_the_corrupt_frames_count_on_both_sides_of_a_gateway(describe, near, far, fits):
+    describe(repeated(f"max_corrupt = {far}", 10, id="10#"), "far.toml")
+    assert (shortage(describe(repeated(f"max_corrupt = {near}\nroute = 10#", 10, GATEWAY))) is None) == fits
+
+
 def test_the_corrupt_frames_that_a_connection_remembers_count(describe):
     assert shortage(describe(repeated("max_corrupt = 10", 30))) is None
     assert "will not fit" in shortage(describe(repeated("max_corrupt = 1000", 30)))

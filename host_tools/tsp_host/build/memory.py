@@ -18,12 +18,16 @@ def _payload(c: Connection) -> int:
     return c.output_bytes + c.input_bytes
 
 
+def _corrupt_history(c: Connection) -> int:
+    return 0 if c.max_corrupt is None else 4 * (c.max_corrupt + 60)
+
+
 # What a connection allocates: the bytes for one of a kind, and how many of that kind it has. A new key that
 # allocates needs a row here, and one in FEATURES in tests/build/test_memory.py.
 _COSTS: dict[str, tuple[int, Callable[[Connection], int]]] = {
     "slave, codec and self-check": (2100, lambda c: 1),
     "payload byte": (3, _payload),
-    "corrupt frame that is remembered": (4, lambda c: 0 if c.max_corrupt is None else c.max_corrupt + 60),
+    "byte that remembers corrupt frames": (1, _corrupt_history),
     "application": (250, lambda c: bool(c.application)),
     "payload byte of an application": (1, lambda c: _payload(c) * bool(c.application)),
     "application's pin": (150, lambda c: sum(len(entry.pins) for entry in c.application_pins)),
@@ -71,6 +75,9 @@ def data_bytes(description: Description) -> int:
     except InputError:  # a key or a password is not at hand
         text = _USUAL_CONFIGURATION * len(description.connections)
     connections = sum(connection_bytes(description, c) for c in description.connections)
+    if description.logic:  # its blocks are the master of the far connections that no route leads to
+        unrouted = {id for id, _, _ in description.logic.far} - {c.route for c in description.connections}
+        connections += sum(_far_bytes(description, id) for id in unrouted)
     return _PER_CONFIGURATION_BYTE * text + connections
 
 
@@ -78,8 +85,14 @@ def connection_bytes(description: Description, c: Connection) -> int:
     """Return the heap that one connection keeps, with its share of the link's."""
     on_link = description.link.kind.heap_bytes(c) + _STAMPS * bool(description.link.key)
     if c.route is not None:
-        return on_link + _ROUTE + _PER_ROUTED_BYTE * _payload(c)
+        return on_link + _corrupt_history(c) + _far_bytes(description, c.route)
     return on_link + sum(size * count(c) for size, count in _COSTS.values())
+
+
+def _far_bytes(gateway: Description, id: int) -> int:
+    assert gateway.downstream
+    far = gateway.downstream.connection(id)
+    return _ROUTE + _PER_ROUTED_BYTE * _payload(far) + _corrupt_history(far)
 
 
 def code_bytes(description: Description) -> int:
