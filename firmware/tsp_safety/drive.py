@@ -109,7 +109,7 @@ class Drive(Rule):
         formed, held = self._formed_at, self._held_answers
         if not self.delivering:
             self.requested_at = self._requested_before = formed
-        # The first `held` answers may show a demand from during the loss. The times are equal in the second.
+        # The first `held` answers may show a demand from the loss. These two are equal only at the second.
         if not self.delivering or (held == 2 and self.requested_at == self._requested_before):
             self.up_us = 0
             self._delivering_at = now

@@ -26,7 +26,7 @@ DISABLED = 5  # by the user
 
 # How far the user has got with a loss
 _SETTLED = 0
-_SEEN = 1
+_OFFERED = 1  # a turn has begun in which the user can see it
 _UNSEEN = 2
 
 
@@ -133,11 +133,11 @@ class Handover(Rule):
             self.shown_since = self.waiting_since
             self.changes = self.changes + 1 & COUNT_MASK
         if self.loss == _UNSEEN:
-            self.loss = _SEEN
+            self.loss = _OFFERED
 
     def command(self, payload: "Buffer", enabled: bool) -> bool:
         """The user has decided on the outputs. Returns True if that holds a new stop."""
-        if self.loss == _SEEN:
+        if self.loss == _OFFERED:
             self.loss = _SETTLED
         return self.outputs.put(payload, enabled)
 

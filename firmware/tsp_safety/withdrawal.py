@@ -6,7 +6,7 @@ application. If the node has either, the master makes the channels safe in one l
 sends only input phases, so that the node's watchdog runs out. An input phase repeats the last outputs, so two
 in a row with every bit inverted cannot be mistaken, and tell the node to make its application safe at once.
 A node of an earlier release ignores them, as the protocol demands, and waits for its watchdog.
-The states follow in the order `_needed`, `begun`, `_owed` (the last output phase), `unsent` (the inversions).
+So: an output phase makes it `_needed`, a disabling `begun`; a last phase may be `_owed`, then two `unsent`.
 """
 
 from tsp import hot

@@ -36,7 +36,7 @@ class _Group:
         self.id = connection["id"]
         self._connected = self.follows  # a valid request holds the outputs, or they need none
         self.news = True  # `record` is out of date
-        self.fell = False  # and the guard has dropped the pins, since the blocks were late
+        self.fell = False  # the guard has dropped the pins, because the blocks were late
         safe = bytearray(connection["output_bytes"])
         for bit, output in enumerate(outputs):
             put(safe, bit, output["safe_level"] ^ output["invert"])

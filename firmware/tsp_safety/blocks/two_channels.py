@@ -27,7 +27,7 @@ class TwoChannels(Block):
     @hot
     def step(self, gap_us: int) -> None:
         first, second = self.read(self._first), self.read(self._second)
-        # Rule T3: a difference may last from just after the samples before it until the newest one.
+        # Rule T3: a difference may be as old as the last step's samples, which are `gap_us` older by now.
         latest_us = min(first.latest_us, second.latest_us)
         doubt_us = max(self.earliest_us + gap_us - latest_us, 0)
         if first.live and second.live:  # if both were safe, one may have come a whole poll before the other
