@@ -31,7 +31,7 @@ each_path_to_a_lock = pytest.mark.parametrize("path", ["async", "sync", "gateway
 class Rig:
     """Each keyword is a node: the lines of its connection. All are reached by the same kind of `path`."""
 
-    def __init__(self, folder, path="async", watchdog="200ms", connect=True, **nodes):
+    def __init__(self, folder, path="async", watchdog="200ms", connect=True, tables="", **nodes):
         (folder / "servo.py").write_text(SERVO_SOURCE)
         (phase, routed), near, behind = PATHS[path], {}, {}
         for id, (name, lines) in enumerate(nodes.items(), 1):
@@ -41,7 +41,7 @@ class Rig:
             if routed:
                 behind[f"far_{name}"] = node(1000 + id, *lines, phase, link=UART, watchdog=own)
                 near[name] = gateway(id, f"far_{name}", 1000 + id, watchdog=own)
-        plant, self.clock = make_plant(folder, behind=behind, **near), AgendaClock()
+        plant, self.clock = make_plant(folder, tables, behind=behind, **near), AgendaClock()
         self.near = {name: LockstepNode(node, self.clock) for name, node in plant.nodes.items()}
         self.io = open_plant(
             plant, {name: board.link() for name, board in self.near.items()}, connect=connect

@@ -85,6 +85,7 @@ class Controller(ProcessImage):
             self.blocks.add(remote.name, remote)
         self._sessions = list(sessions)
         self._offered = False  # a turn has begun that the program has not had yet
+        self._program: int | None = None  # the thread that it was offered to
         self._explained: BaseException | None = None  # the last exception for which all was made safe
         self._overruled: set[Session] = set()  # `connect` has kept their outputs safe since the last turn
         self._program_us = 0  # spent in the logic and the listeners during this cycle
@@ -123,7 +124,7 @@ class Controller(ProcessImage):
     @property
     def turn(self) -> HostTurn:
         """The record of the program's present turn. It is taken when it is first asked for."""
-        if not self._turn.taken:
+        if not self._turn.recorded:
             self._turn.take(self.clock.now())
         return self._turn
 
@@ -171,7 +172,7 @@ class Controller(ProcessImage):
     def connect(self, timeout: float | None = None) -> None:
         """Cycle until every connection delivers data. Raises `NoConnection` with the reason.
 
-        Meanwhile the other connections' outputs follow `self.logic`, or else are safe. A node behind a
+        Meanwhile the outputs follow `self.logic`, or else are safe until the next cycle. A node behind a
         gateway is waited for too, but its absence raises nothing: `connected` tells.
         """
         sessions = self._sessions
@@ -203,14 +204,27 @@ class Controller(ProcessImage):
         return new
 
     def stop(self, *outputs: str, cause: str) -> None:
-        """Set these outputs, or else all, to their safe values, and have the events give `cause` for it."""
-        problems = []
+        """Set these outputs, or else all and the raw payloads, safe, and have the events give `cause` for it.
+
+        Outside the program's turn, as in a listener or another thread, the logic may be about to set them
+        again. The stop then reaches the pins all the same, and blocks that watch those outputs stop too.
+        An output that follows the blocks of its own node is beyond any master.
+        """
+        problems, in_turn = [], self._offered and self._program == threading.get_ident()
+        for session in () if outputs else self._sessions:
+            session.reset_outputs()
         for name in outputs or self._outputs:
             try:
                 session, bit = self._find(name, self._outputs, "output", self._outputs)
-                self[name] = session.spec.outputs[bit].safe
+                follows_the_plant = bit in session.gates and session.gates[bit].follows
+                if not follows_the_plant:
+                    self[name] = session.spec.outputs[bit].safe
                 self._log.named[name] = str(cause)
-            except InputError as error:  # a misspelt name, or an output that follows blocks
+                unknown_to_logic = follows_the_plant or not in_turn
+                if unknown_to_logic:
+                    session.stopped.add(bit)
+                self._turn.stopped.add((name, unknown_to_logic))
+            except InputError as error:  # a misspelt name, or an output that follows its node's blocks
                 problems.append(error)
         if problems and outputs:  # only now, so that a mistake keeps no other output on
             raise problems[0]
@@ -362,17 +376,18 @@ class Controller(ProcessImage):
 
     def _begin_turn(self) -> None:
         """A turn that was offered and not used goes on, so a change of loop style loses nothing (Rule T2)."""
-        if self._turn.taken:  # by blocks between two cycles, or in a listener
+        if self._turn.recorded:  # by blocks between two cycles, or in a listener
             self._end_turn()
+            self._command(attended=True)  # what they decided, before the next turn can overwrite it
         self._overruled.clear()
         if not self._offered:
-            self._offered = True
+            self._offered, self._program = True, threading.get_ident()
             self._log.begin_turn()
             for session in self._sessions:
                 session.begin_turn()
 
     def _run_tables(self) -> None:
-        if self._turn.network and not self._turn.taken:
+        if self._turn.network and not self._turn.recorded:
             self._turn.take(self.clock.now())
 
     def _end_turn(self) -> None:
@@ -384,7 +399,8 @@ class Controller(ProcessImage):
         if self.held:
             for session in sessions:
                 session.command_held()
-        elif not attended and len(sessions) > 1:  # a lone connection is never kept waiting by another
+        elif not attended and (len(sessions) > 1 or sessions[0].losses):
+            # Only a lone connection's first opening sends the outputs as set: no input has outdated them.
             if any(session.drives_outputs for session in sessions):
                 self._interrupt("connect() was waiting, with no logic to follow")
             for session in sessions:
@@ -417,6 +433,8 @@ class Controller(ProcessImage):
 
     def _review(self) -> None:
         self._log.review()
+        for name in filter(self.live, tuple(self._log.named)):  # set again, so the next stop is another one
+            del self._log.named[name]
         self.feeds.offer(self.cycles, self.overruns)
 
     def _publish(self, event: Event) -> None:

@@ -67,6 +67,7 @@ class _Known:
 
     record: Record
     answers: Sticky  # its own, since the log goes on while `connect` gives the program no turn
+    commands: Sticky  # and since a stop may be set and taken back between two reviews
     connected: bool = False
     losses: int = 0
     answer: int | None = None
@@ -182,9 +183,14 @@ class EventLog:
         """The session has changed. This costs next to nothing, so it may lie on the path of a stop."""
         self._changed[session] = None
         if session not in self._known:
-            answers = Sticky(session.spec.safe_inputs, session.spec.bits.answer_mask)
-            self._known[session] = _Known(session.new_record(), answers)
-        known, inputs = self._known[session], session.handover.inputs
+            spec = session.spec
+            stickies = (
+                Sticky(spec.safe_inputs, spec.bits.answer_mask),
+                Sticky(spec.safe_outputs, spec.output_mask),
+            )
+            self._known[session] = _Known(session.new_record(), *stickies)
+        known, inputs, outputs = self._known[session], session.handover.inputs, session.handover.outputs
+        known.commands.put(outputs.newest, outputs.valid)
         if known.answers.put(inputs.newest, inputs.valid):
             self._holding[session] = None
         if (known.losses, known.connected) != (session.losses, session.drive.delivering):
@@ -219,6 +225,11 @@ class EventLog:
         known.record.take(session.drive, 0, newest=True)
         if not known.answers.read(known.record.inputs):
             known.record.known, known.record.taken = False, session.handover.why_unknown
+        known.record.enabled = known.commands.read(known.record.commanded)
+        if known.commands.holding:  # that stop is logged now, and the next review shows what followed it
+            known.commands.advance()
+            known.commands.advance()
+            self._changed[session] = None
         causes = list(self._connection_events(session, known))
         if known.record.known:
             causes += self._answer_events(session, known)
@@ -413,7 +424,9 @@ def _live_outputs(spec: Connection, known: _Known) -> int:
     for bit, output in enumerate(spec.outputs if bits.status or bits.allowed else ()):
         live |= bool(output.follows) << bit
         status = None if known.answer is None else bits.status.get(output.name)
-        if any(
+        if known.answer is None and known.connected and output.name in bits.allowed:
+            live &= known.outputs | ~(1 << bit)  # during an application's fault the blocks do not tell
+        elif any(
             needed is not None and not answer >> needed & 1
             for needed in (status, bits.allowed.get(output.name))
         ):

@@ -57,6 +57,7 @@ class Session:
         self.acknowledgement = self.handover.acknowledgement
         self.enabled = True  # False holds the node's outputs safe
         self.gates: dict[int, Gate] = {}  # by bit: what the blocks of a plant's file decide
+        self.stopped: set[int] = set()  # the bits that the next command has safe, whatever they are set to
         self.answers = 0
         self.corrupt_trips = 0  # the logged losses that were for too many corrupt frames
         self.key_refused_after: int | None = None  # the count of answers when the node last refused the key
@@ -123,8 +124,10 @@ class Session:
     def set_output(self, bit: int, value: bool) -> None:
         """Change one bit of `outputs`, without undoing what another thread does to the bits beside it."""
         with self._lock:
-            put(self._outputs, bit, value)
-            self._uncommanded = None
+            # Rule S4: a channel that stays safe is no reason to send the raw bytes beside it.
+            if not value == get(self._outputs, bit) == get(self._safe, bit):
+                put(self._outputs, bit, value)
+                self._uncommanded = None
 
     def reset_outputs(self) -> None:
         """Set every output to its safe value. Bytes that have none are withheld until they are set again."""
@@ -194,7 +197,7 @@ class Session:
         self.drive.ask_inputs()
 
     def keep_inputs(self) -> None:
-        """Let the last answer stand for an input phase."""
+        """Let the last answer stand for an input phase. For a program that has no controller."""
         self.drive.phase = INPUT_PHASE
 
     def begin_turn(self) -> None:
@@ -209,11 +212,14 @@ class Session:
         outputs, last = self._outputs, self.handover.outputs
         if self._uncommanded and (outputs != self._uncommanded or getattr(outputs, "was_set", False)):
             self._uncommanded = None
-        enabled = self.enabled == 1 and not self._uncommanded  # "off" is true, and must enable nothing
-        if self.gates and len(outputs) == len(self._safe):
+        enabled = self.enabled == 1 and not self._uncommanded  # a text like "off" is truthy, but not 1
+        if (self.gates or self.stopped) and len(outputs) == len(self._safe):
             outputs = bytearray(outputs)
             for gate in self.gates.values():
                 gate.apply(outputs)
+            while self.stopped:
+                bit = self.stopped.pop()
+                put(outputs, bit, self.spec.outputs[bit].safe)
         if outputs != last.newest or enabled != last.valid or self.handover.loss:
             self._command(bytes(outputs), enabled)
 
@@ -246,7 +252,7 @@ class Session:
         self.drive.send_outputs()
 
     def output_phase(self) -> bool:
-        """End a turn of a program that has no controller. Returns False if no request can be sent now."""
+        """End a turn outside any cycle, as `tsp timing` does. Returns False if no request can be sent now."""
         self.begin_turn()
         self._uncommanded = None
         self.command()

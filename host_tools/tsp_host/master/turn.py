@@ -19,14 +19,16 @@ class HostTurn(Turn):
 
     def __init__(self, sessions: Sequence[Session], inputs: Channels, outputs: Channels) -> None:
         self.records = {session: session.new_record() for session in sessions}
-        self.taken = False
+        self.recorded = False
+        # The outputs that `stop` has had since the last turn, and whether that was unknown to the logic
+        self.stopped: set[tuple[str, bool]] = set()
         self.network: Network | None = None  # the blocks of a plant's file
         self.press: Press | None = None  # of a reset button, if the logic has been granted one in this turn
         self._inputs, self._outputs = inputs, outputs
         self._readings: dict[str, InputReading] = {}
         self._groups: dict[tuple[str | int, ...] | None, Outputs] = {}
         self._requests = {session: Request() for session in sessions if session.spec.bits.asking is not None}
-        self._last_taken = -1
+        self._last_recorded = -1
 
     def take(self, now: int) -> None:
         gap_us, self.time_us = now - self.time_us, now
@@ -34,20 +36,26 @@ class HostTurn(Turn):
             session.fill(record, now)
         for reading in self._readings.values():
             reading.update()
-        for group in self._groups.values():
+        stopped = {self.stopped.pop() for _ in range(len(self.stopped))}  # any thread may add one
+        for names, group in self._groups.items():
             group.update()
+            for name, unknown_to_logic in stopped:  # Rule T4
+                if names is None or name in names:
+                    group.withheld = True
+                    if unknown_to_logic:
+                        group.lost = group.dropped = True
         for session, request in self._requests.items():
             record = self.records[session]
-            if self._last_taken != self.previous:  # Rule T2
+            if self._last_recorded != self.previous:  # Rule T2
                 request.ask(False, 0)
             request.ask(record.known and get(record.inputs, session.spec.bits.asking or 0) == 1, gap_us)
         if self.network:
             self.network.run(self, gap_us)
-        self.taken, self._last_taken = True, self.number
+        self.recorded, self._last_recorded = True, self.number
 
     def end(self) -> None:
         super().end()
-        self.taken, self.press = False, None
+        self.recorded, self.press = False, None
 
     def may_acknowledge(self, session: Session) -> bool:
         """Rule C7: behind a reset button, only an interlock that has asked since before the press."""
