@@ -94,6 +94,11 @@ def due_a_period_late(phase, self, due, start, horizon):
         session.next_exchange += self.period_us * bool(session.next_exchange)
 
 
+class Forgetful(set):
+    def add(self, element):
+        pass
+
+
 def commands_whatever_is_set(self, attended):
     for session in self.connections.values():
         session.command()
@@ -268,6 +273,10 @@ DEFECTS = {
         replaced(Controller, "_command", commands_whatever_is_set),
         OUTAGES | {"nodes": 2, "reconnects": True},
     ),
+    "a lone node on while connecting": Defect(
+        "restart", replaced(Controller, "_command", commands_whatever_is_set), OUTAGES | {"reconnects": True}
+    ),
+    "the logic overwrites a stop": Defect("stop", stuck(Session, "stopped", Forgetful()), {"style": "run"}),
     "due a period late": Defect(
         "trip", wrapped(Controller, "_output_phase", due_a_period_late), SLOW | {"pauses": 0.5}
     ),

@@ -46,8 +46,9 @@ class Run:
         self.chance, self.wishes, self.folder = random.Random(seed), wishes, folder
         self.clock, self.judge = AgendaClock(), Judge()
         self.weather = self.pick(weather=("calm", "calm", "lossy", "outages"))
-        self.calm, self.raised, self.failing = self.weather == "calm", False, False
+        self.calm, self.failing = self.weather == "calm", False
         self.nodes = [Node(self, number + 1) for number in range(self.pick(nodes=(1, 2, 3)))]
+        self.seed, self.connects = seed, []  # when the program was in `connect`
         self.tables = []  # of the plant's file
         self.overtime_us = 0  # for which a part needs the program after the end
         self.parts = list(self.make_parts())
@@ -108,6 +109,8 @@ class Run:
             self.style = chance.choice(STYLES) if chance.random() < changes else self.style
             with suppress(ZeroDivisionError):
                 self.cycle(self.lease.turn if self.lease else self.logic)
+            for part in self.parts if self.style != "plain loop" else ():
+                part.between_turns(self.clock.now())
             if reconnects and not (
                 io.connected or self.calm or self.lease
             ):  # a lease's thread never calls it
@@ -156,19 +159,20 @@ class Run:
             part.logic(io, now)
         if fails:
             self.failing = False
-            self.interrupt(raised=True)
+            self.interrupt()
             raise ZeroDivisionError
         if self.by_button and self.reset(io, io.asking):
             io.acknowledge()
 
     def reconnect(self):
-        self.interrupt(raised=False)
+        self.interrupt()
+        began = self.clock.now()
         with suppress(NoConnection):
             self.io.connect()
+        self.connects.append((began, self.clock.now()))
         self.judge.tried["connect"] += 1
 
-    def interrupt(self, raised):
-        self.raised = raised
+    def interrupt(self):
         for part in self.parts:
             part.interrupted()
 

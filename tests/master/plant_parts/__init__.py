@@ -19,6 +19,9 @@ class Part:
     def logic(self, io, now):
         """Its share of each turn."""
 
+    def between_turns(self, now):
+        """A cycle with a logic has ended, so the program has no turn."""
+
     def lost(self, node):
         """The master has called `on_silent`."""
 

@@ -1,6 +1,7 @@
 """Guarantees 1 and 2: the logic copies brief demands to outputs on any node, and makes brief stops."""
 
 import itertools
+import random
 
 from . import Part
 from .nodes import DEMAND_US, FILTER, table
@@ -105,7 +106,7 @@ class Stops(Part):
 
     def __init__(self, run, node):
         super().__init__(run)
-        self.node, self.turns_off = node, 0
+        self.node, self.turns_off, self.outsider = node, 0, random.Random(run.seed + node.number)
         node.add_output("commanded")
 
     def logic(self, io, now):
@@ -125,7 +126,14 @@ class Stops(Part):
                 part.disabled(node, now)
 
     def interrupted(self):
-        if self.run.raised or len(self.run.nodes) > 1:
-            self.run.judge.must_fall(
-                "stop", self.node, "commanded", self.run.clock.now(), self.node.outwards_us
-            )
+        self.run.judge.must_fall("stop", self.node, "commanded", self.run.clock.now(), self.node.outwards_us)
+
+    def between_turns(self, now):
+        """Another part of the program stops the output, which the logic is about to set again."""
+        if now < self.run.end and self.node.live("commanded") and self.outsider.random() < 0.003:
+            self.run.io.stop(f"{self.node.name}.commanded", cause="an outsider")
+            self.run.judge.must_fall("stop", self.node, "commanded", now, self.node.outwards_us)
+
+    def judge(self):
+        for began, ended in self.run.connects:
+            self.run.judge.must_stay_off("restart", self.node, "commanded", began + self.node.worst_us, ended)

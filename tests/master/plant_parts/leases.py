@@ -38,7 +38,7 @@ class Leased(Part):
                     self.take()
         self.lease.turn(io)
         if io.held:
-            self.run.interrupt(raised=True)
+            self.run.interrupt()
 
     def judge(self):
         for lapsed, back in self.hangs:

@@ -33,8 +33,7 @@ class Latch(Part):
         self.lost(node)
 
     def interrupted(self):
-        if self.run.raised or len(self.run.nodes) > 1:
-            self.lost(self.node)
+        self.lost(self.node)
 
     def judge(self):
         rises = [rise for rise, _ in self.run.judge.spans(self.node, "latched")]
