@@ -184,8 +184,8 @@ class Outputs(Rule):
     dropped = False  # as `lost`, but only for one that was asked to be live. An interruption always counts
     withheld = False  # one that was asked to be live is away for any reason, a lock included
 
-    def __init__(self, outputs: "list[Output]") -> None:
-        self._outputs = outputs
+    def __init__(self, outputs: "list[Output]", listed: bool = True) -> None:
+        self._outputs, self.listed = outputs, listed  # False if they are all that there are, by default
 
     @hot
     def update(self) -> None:

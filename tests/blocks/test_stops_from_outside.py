@@ -50,13 +50,25 @@ def in_a_listener(rig, stop):
     rig.then("n.other", 1, 0)
 
 
+def in_a_plain_loop_that_a_logic_takes_over(rig, stop):
+    rig.logic(rig.io), rig.io.cycle(), stop()
+
+
 def on_another_thread_during_the_turn(rig, stop):
     thread = threading.Thread(target=stop)
     rig.io.cycle(lambda io: (thread.start(), thread.join(), rig.logic(io)))
 
 
+CALLS = (
+    between_cycles,
+    in_a_listener,
+    in_a_plain_loop_that_a_logic_takes_over,
+    on_another_thread_during_the_turn,
+)
+
+
 @pytest.mark.parametrize("names", [("n.k1",), ()])
-@pytest.mark.parametrize("call", [between_cycles, in_a_listener, on_another_thread_during_the_turn])
+@pytest.mark.parametrize("call", CALLS)
 def test_the_logic_cannot_overwrite_a_stop_that_it_does_not_know_of(tmp_path, call, names):
     """Rule T4."""
     rig = Rig(tmp_path, n=[PANEL.replace("}]", '}, { name = "other", pin = 4 }]'), K1])
@@ -117,7 +129,7 @@ def test_an_applications_fault_is_not_logged_as_a_stop_of_an_output_that_stays_o
 @each_path
 def test_a_running_delayed_stop_does_not_restart_an_output_that_was_lost(tmp_path, path):
     """Rule B3."""
-    rig, delayed = Rig(tmp_path, path, n=[K1]), DelayedStop("500ms")
+    rig, delayed = Rig(tmp_path, path, n=[K1]), DelayedStop("500ms", outputs=["n.k1"])
     rig.logic = lambda io: io.__setitem__("n.k1", delayed(io, True).power)
     rig.run(0.5)
     since = rig.clock.now()
@@ -165,3 +177,43 @@ def test_power_that_the_logic_stops_during_the_delay_stays_cut(tmp_path):
     rig.io.cycle(lambda io: (rig.logic(io), io.stop(cause="too hot")))
     rig.run(3)
     assert rig.edges("n.k1", since) == [0]
+
+
+@pytest.mark.parametrize("call", [between_cycles, on_another_thread_during_the_turn])
+@pytest.mark.parametrize("safe_bytes", ["", f"safe_bytes = [{STANDSTILL}]"])
+def test_the_logic_cannot_overwrite_a_stop_of_a_raw_payload(tmp_path, call, safe_bytes):
+    rig = Rig(tmp_path, n=[PANEL, SERVO, "output_bytes = 1", safe_bytes])
+    stop = EmergencyStop("n.estop", reset=Reset("n.start"))
+    rig.logic = lambda io: setattr(io.connections[1], "outputs", bytes([200 if stop(io) else STANDSTILL]))
+    rig.then("n.estop", 1), rig.then("n.start", 1, 0)
+    assert rig.servo.setpoints[-1] == 200
+    call(rig, lambda: (rig.servo.setpoints.clear(), rig.io.stop(cause="too hot")))
+    rig.run(1)
+    assert set(rig.servo.setpoints) == {STANDSTILL}
+
+
+def test_a_delayed_stop_brakes_in_full_despite_a_named_stop_and_a_lost_lamp(tmp_path):
+    drive = 'outputs = [{ name = "k1", pin = 14 }, { name = "run", pin = 13 }]'
+    rig, delayed = Rig(tmp_path, n=[PANEL, drive], lamp=[K1]), DelayedStop("1s")
+
+    def logic(io):
+        signals = delayed(io, io["n.estop"])
+        io["n.k1"], io["n.run"] = signals.power, signals.run
+        if not signals.run:
+            io.stop("n.run", cause="the stop button")
+
+    rig.logic = logic
+    rig.then("n.estop", 1), rig.board("lamp").cut(), rig.run(1)
+    assert rig.level("n.run")
+    rig.then("n.estop", 0, seconds=0.9)
+    assert rig.level("n.k1") and not rig.level("n.run")
+    rig.run(0.4)
+    assert not rig.level("n.k1")
+
+
+def test_a_delayed_stop_gives_no_power_while_a_listed_output_is_away(tmp_path):
+    rig = Rig(tmp_path, n=[PANEL, K1], other=[K1])
+    delayed = DelayedStop("1s", outputs=["n.k1", "other.k1"])
+    rig.logic = lambda io: io.__setitem__("n.k1", delayed(io, io["n.estop"]).power)
+    rig.board("other").cut(), rig.run(1), rig.then("n.estop", 1)
+    assert 1 not in rig.edges("n.k1", 0)

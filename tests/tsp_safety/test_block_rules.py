@@ -259,38 +259,40 @@ def test_contactors_are_on_only_while_they_follow(closed_reads, at_start):
 class Braking(Program):
     """The power is an output, which may be taken away in any turn."""
 
-    running = False
+    running = begun = False
     armed = True
     braking_for = None
 
-    def __init__(self):
+    def __init__(self, listed):
         super().__init__((1, 2, PAUSE, MISS))
         self.enable, self.button, self.record = Reading(), Button(), Record(b"\0", b"\0")
-        self.outputs = Outputs([Output(self.record, 0, None)])
+        self.outputs = Outputs([Output(self.record, 0, None)], listed)
         self.delayed = DelayedStop(self.enable, self.outputs, LIMIT, self.button.reset)
 
     def step(self, choose):
         gap, record, delayed = self.next_turn(choose), self.record, self.delayed
         enable = self.enable.live = choose(enable=LEVELS)
         self.button.reading.live = choose(button=BOTH)
-        taken = choose(taken=(KEPT, LOST, INTERRUPTED, LOCKED, DISABLED) if record.commanded[0] else [KEPT])
+        if_live = (INTERRUPTED, LOCKED, DISABLED) if record.commanded[0] else ()
+        taken = choose(taken=(KEPT, LOST, *if_live))
         record.taken, record.known = taken, taken not in (LOST, INTERRUPTED)
         self.outputs.update()
+        away = self.outputs.listed and not record.known
         if self.missed:
             self.armed, self.braking_for = False, None
-        elif self.running and not (
-            enable and record.known
-        ):  # a lock or a disabling counts from the next turn on
+        elif self.running and (away or not enable):  # a lock or a disabling counts from the next turn on
             self.armed, self.braking_for = False, 0 if record.known else None
         elif self.braking_for is not None:
             self.braking_for += gap
             self.braking_for = None if self.braking_for >= LIMIT or taken != KEPT else self.braking_for
         braking = self.braking_for is not None
+        self.begun |= bool(enable or braking) and not away  # waiting for an output's node is no stop
+        self.armed &= not (enable and away and self.begun)
         self.armed |= self.button.resets(
-            self, gap, enable is True and not (braking or self.armed or self.missed)
+            self, gap, enable is True and not (braking or self.armed or self.missed or away)
         )
         self.armed |= enable is False and not braking
-        self.running = self.armed and enable is True
+        self.running = self.armed and enable is True and not away
         delayed.run(self.turn)
         assert delayed.live is delayed.running.live is (None if enable is None else self.running)
         assert delayed.power.live is (braking or delayed.live)
@@ -299,6 +301,8 @@ class Braking(Program):
         return delayed.state
 
 
-def test_a_delayed_stop_always_ends_in_cutting_the_power_which_stays_cut():
+@pytest.mark.parametrize("listed", BOTH)
+def test_a_delayed_stop_always_ends_in_cutting_the_power_which_stays_cut(listed):
     """Rule B3, and Rule T2."""
-    assert states_of(Braking(), "delayed_stop") == {"running", "braking", "off", "waiting for a new start"}
+    states = states_of(Braking(listed), "delayed_stop")
+    assert states == {"running", "braking", "off", "waiting for a new start"}

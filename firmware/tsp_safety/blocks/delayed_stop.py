@@ -15,7 +15,7 @@ BRAKING = OWN + 2
 class DelayedStop(Latching):
     """Rule B3: when `enable` goes, `run` goes at once and `power` after `delay_us`, whatever comes meanwhile.
 
-    Power that is cut stays cut: the loss of one of `outputs` is a stop, and ends the delay at once.
+    Power that is cut stays cut: the loss of one of `outputs` ends the delay, and is a stop if `listed`.
     An enable that is back early starts nothing. It has to go and come again, or `reset` has to be pressed.
     """
 
@@ -33,7 +33,7 @@ class DelayedStop(Latching):
         self._delay_us = delay_us
 
     def at_rest(self) -> bool:
-        return self._braking != YES and not self._outputs.dropped
+        return self._braking != YES
 
     @hot
     def step(self, gap_us: int) -> None:
@@ -41,7 +41,7 @@ class DelayedStop(Latching):
         if self.missed:  # the delay may have begun and run out unseen
             self._braking = NO
             interlock.stop()
-        elif self._running == YES and (outputs.dropped or not enable):
+        elif self._running == YES and not enable:
             # Not `withheld` yet: this same demand may have locked outputs that the braking does not need.
             self._braking = NO if outputs.dropped else YES
             self._braking_us = 0
@@ -53,7 +53,8 @@ class DelayedStop(Latching):
         braking = self.braking.live = self._braking == YES
         running = False
         if enable or braking:
-            running = self.allows(enable is True and not braking, gap_us)
+            clear = None if outputs.lost and outputs.listed else enable is True and not braking
+            running = self.allows(clear, gap_us)
         else:  # it is off, as it was told to be, and so the next enable needs no reset
             self.asking.live = enable
             interlock.ask(False, 0)

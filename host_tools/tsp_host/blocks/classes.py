@@ -287,6 +287,7 @@ class DelayedStop(Block):
 
     An enable that is already back by then starts nothing. It has to go and come again, or `reset` has to be
     pressed, if there is one. The delay ends early if one of `outputs` is taken away, by default any.
+    The loss of one that is listed there also stops it while it runs.
     """
 
     TYPE = "delayed_stop"

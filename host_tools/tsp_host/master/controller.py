@@ -18,7 +18,7 @@ No thread feeds a watchdog for a program that hangs. `background` cycles only wh
 import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from typing import Self, TypeVar
 
@@ -86,6 +86,7 @@ class Controller(ProcessImage):
         self._sessions = list(sessions)
         self._offered = False  # a turn has begun that the program has not had yet
         self._program: int | None = None  # the thread that it was offered to
+        self._stopped_in_turn: list[str | int] = []  # by that thread
         self._explained: BaseException | None = None  # the last exception for which all was made safe
         self._overruled: set[Session] = set()  # `connect` has kept their outputs safe since the last turn
         self._program_us = 0  # spent in the logic and the listeners during this cycle
@@ -210,24 +211,36 @@ class Controller(ProcessImage):
         again. The stop then reaches the pins all the same, and blocks that watch those outputs stop too.
         An output that follows the blocks of its own node is beyond any master.
         """
-        problems, in_turn = [], self._offered and self._program == threading.get_ident()
+        problems = []
+        stopped: list[str | int] = []
         for session in () if outputs else self._sessions:
             session.reset_outputs()
+            stopped += [session.spec.id] * session.spec.has_raw_outputs
         for name in outputs or self._outputs:
             try:
                 session, bit = self._find(name, self._outputs, "output", self._outputs)
-                follows_the_plant = bit in session.gates and session.gates[bit].follows
-                if not follows_the_plant:
+                if bit in session.gates and session.gates[bit].follows:
+                    self._enforce([name])
+                else:
                     self[name] = session.spec.outputs[bit].safe
+                    stopped.append(name)
                 self._log.named[name] = str(cause)
-                unknown_to_logic = follows_the_plant or not in_turn
-                if unknown_to_logic:
-                    session.stopped.add(bit)
-                self._turn.stopped.add((name, unknown_to_logic))
             except InputError as error:  # a misspelt name, or an output that follows its node's blocks
                 problems.append(error)
+        if self._offered and self._program == threading.get_ident():
+            self._stopped_in_turn += stopped
+            self._turn.all_stopped |= not outputs
+        else:
+            self._enforce(stopped)
         if problems and outputs:  # only now, so that a mistake keeps no other output on
             raise problems[0]
+
+    def _enforce(self, stopped: Iterable[str | int]) -> None:
+        """Make these outputs, or raw payloads by their ID, safe in the next command, and tell the blocks."""
+        for name in stopped:
+            session, bit = (self.connections[name], None) if isinstance(name, int) else self._outputs[name]
+            session.stopped.add(bit)
+            self._turn.stopped.add(name)
 
     def take_away(self, cause: str) -> None:
         """Set every output to its safe value and tell the nodes, as after an exception in the logic.
@@ -327,6 +340,7 @@ class Controller(ProcessImage):
             self._log.advance()
         self._input_phase(due, start)
         if logic and not self.closed:
+            self._enforce(self._stopped_in_turn)  # by a plain loop, whose turn this logic takes over
             self._begin_turn()
             self._run_tables()
             self._call(logic, self)
@@ -392,6 +406,7 @@ class Controller(ProcessImage):
 
     def _end_turn(self) -> None:
         self._offered = False
+        self._stopped_in_turn.clear()
         self._turn.end()
 
     def _command(self, attended: bool) -> None:
@@ -434,7 +449,9 @@ class Controller(ProcessImage):
     def _review(self) -> None:
         self._log.review()
         for name in filter(self.live, tuple(self._log.named)):  # set again, so the next stop is another one
-            del self._log.named[name]
+            session, bit = self._outputs[name]
+            if bit not in session.stopped:
+                del self._log.named[name]
         self.feeds.offer(self.cycles, self.overruns)
 
     def _publish(self, event: Event) -> None:

@@ -57,7 +57,7 @@ class Session:
         self.acknowledgement = self.handover.acknowledgement
         self.enabled = True  # False holds the node's outputs safe
         self.gates: dict[int, Gate] = {}  # by bit: what the blocks of a plant's file decide
-        self.stopped: set[int] = set()  # the bits that the next command has safe, whatever they are set to
+        self.stopped: set[int | None] = set()  # bits that the next command has safe; None disables it
         self.answers = 0
         self.corrupt_trips = 0  # the logged losses that were for too many corrupt frames
         self.key_refused_after: int | None = None  # the count of answers when the node last refused the key
@@ -218,8 +218,10 @@ class Session:
             for gate in self.gates.values():
                 gate.apply(outputs)
             while self.stopped:
-                bit = self.stopped.pop()
-                put(outputs, bit, self.spec.outputs[bit].safe)
+                if (bit := self.stopped.pop()) is None:
+                    enabled = False
+                else:
+                    put(outputs, bit, self.spec.outputs[bit].safe)
         if outputs != last.newest or enabled != last.valid or self.handover.loss:
             self._command(bytes(outputs), enabled)
 

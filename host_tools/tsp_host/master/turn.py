@@ -20,8 +20,8 @@ class HostTurn(Turn):
     def __init__(self, sessions: Sequence[Session], inputs: Channels, outputs: Channels) -> None:
         self.records = {session: session.new_record() for session in sessions}
         self.recorded = False
-        # The outputs that `stop` has had since the last turn, and whether that was unknown to the logic
-        self.stopped: set[tuple[str, bool]] = set()
+        self.stopped: set[str | int] = set()  # outputs and raw payloads, behind the logic's back
+        self.all_stopped = False  # by the logic itself, in the last turn
         self.network: Network | None = None  # the blocks of a plant's file
         self.press: Press | None = None  # of a reset button, if the logic has been granted one in this turn
         self._inputs, self._outputs = inputs, outputs
@@ -39,11 +39,10 @@ class HostTurn(Turn):
         stopped = {self.stopped.pop() for _ in range(len(self.stopped))}  # any thread may add one
         for names, group in self._groups.items():
             group.update()
-            for name, unknown_to_logic in stopped:  # Rule T4
-                if names is None or name in names:
-                    group.withheld = True
-                    if unknown_to_logic:
-                        group.lost = group.dropped = True
+            group.withheld |= self.all_stopped
+            if stopped and (names is None or stopped.intersection(names)):  # Rule T4
+                group.lost = group.dropped = group.withheld = True
+        self.all_stopped = False
         for session, request in self._requests.items():
             record = self.records[session]
             if self._last_recorded != self.previous:  # Rule T2
@@ -85,9 +84,8 @@ class HostTurn(Turn):
                 *commanded,
                 *(id for id in raw if raw[id].spec.has_raw_outputs),
             ]
-            self._groups[names] = Outputs(
-                [self._output(n, raw) for n in (everything if names is None else names)]
-            )
+            outputs = [self._output(name, raw) for name in (everything if names is None else names)]
+            self._groups[names] = Outputs(outputs, listed=names is not None)
             self._groups[names].update()
         return self._groups[names]
 
