@@ -1,12 +1,15 @@
 """Stops that do not come from the logic's own inputs: `connect`, `stop`, listeners and lost outputs."""
 
+import itertools
+import sys
 import threading
 
 import pytest
 
 from plant_files import K1
 from stop_rig import PANEL, SERVO, STANDSTILL, Rig, each_path
-from tsp_host.blocks import All, DelayedStop, EmergencyStop, Reset
+from tsp_host.blocks import All, DelayedStop, EmergencyStop, Reset, TwoHand
+from tsp_host.errors import InputError
 
 STOP_BLOCK = '[[block]]\nname = "stop"\ntype = "emergency_stop"\ninputs = ["{0}estop"]\nreset = "{0}start"\n'
 
@@ -59,7 +62,23 @@ def on_another_thread_during_the_turn(rig, stop):
     rig.io.cycle(lambda io: (thread.start(), thread.join(), rig.logic(io)))
 
 
+def while_another_thread_takes_over_a_plain_loop(rig, stop):
+    inside, stopped = threading.Event(), threading.Event()
+    rig.logic(rig.io), rig.io.cycle(), rig.logic(rig.io), rig.io.cycle()
+    thread = threading.Thread(
+        target=rig.io.cycle, args=[lambda io: (inside.set(), stopped.wait(), rig.logic(io))]
+    )
+    thread.start(), inside.wait(), stop(), stopped.set(), thread.join()
+
+
+def beside_a_name_that_is_a_list(rig, stop):
+    with pytest.raises(InputError, match="there is no output"):
+        rig.io.stop(["n.k1"], "n.k1", cause="too hot")
+
+
 CALLS = (
+    while_another_thread_takes_over_a_plain_loop,
+    beside_a_name_that_is_a_list,
     between_cycles,
     in_a_listener,
     in_a_plain_loop_that_a_logic_takes_over,
@@ -168,13 +187,15 @@ def test_what_blocks_decide_between_two_cycles_reaches_the_pin_before_a_logic_ru
     assert rig.edges("n.k1", since) == [0, 1]
 
 
-def test_power_that_the_logic_stops_during_the_delay_stays_cut(tmp_path):
+@pytest.mark.parametrize("names", [("n.k1",), ()])
+@pytest.mark.parametrize("outputs", [["n.k1"], None])
+def test_power_that_the_logic_stops_during_the_delay_stays_cut(tmp_path, names, outputs):
     """Rule B3."""
-    rig, delayed = Rig(tmp_path, n=[PANEL, K1]), DelayedStop("2s")
+    rig, delayed = Rig(tmp_path, n=[PANEL, K1]), DelayedStop("2s", outputs=outputs)
     rig.logic = lambda io: io.__setitem__("n.k1", delayed(io, io["n.estop"]).power)
     rig.then("n.estop", 1, 0)
     since = rig.clock.now()
-    rig.io.cycle(lambda io: (rig.logic(io), io.stop(cause="too hot")))
+    rig.io.cycle(lambda io: (rig.logic(io), io.stop(*names, cause="too hot")))
     rig.run(3)
     assert rig.edges("n.k1", since) == [0]
 
@@ -217,3 +238,53 @@ def test_a_delayed_stop_gives_no_power_while_a_listed_output_is_away(tmp_path):
     rig.logic = lambda io: io.__setitem__("n.k1", delayed(io, io["n.estop"]).power)
     rig.board("other").cut(), rig.run(1), rig.then("n.estop", 1)
     assert 1 not in rig.edges("n.k1", 0)
+
+
+@pytest.mark.parametrize("names", [("n.k1",), ()])
+def test_a_running_delayed_stop_does_not_undo_a_stop(tmp_path, names):
+    rig, delayed = Rig(tmp_path, n=[K1]), DelayedStop("1s")
+    rig.logic = lambda io: io.__setitem__("n.k1", delayed(io, True).power)
+    rig.run(0.5)
+    since = rig.clock.now()
+    rig.io.stop(*names, cause="too hot"), rig.run(2)
+    assert rig.edges("n.k1", since) == [0]
+
+
+def test_a_stop_of_everything_reaches_a_block_that_lists_no_outputs(tmp_path):
+    rig, hands = Rig(tmp_path, n=[PANEL, K1]), TwoHand("n.estop", "n.start")
+    rig.logic = lambda io: io.__setitem__("n.k1", hands(io, True))
+    rig.run(0.5), rig.drive("n.estop", 1), rig.then("n.start", 1)
+    since = rig.clock.now()
+    rig.io.stop(cause="too hot"), rig.run(1)
+    assert rig.edges("n.k1", since) == [0]
+
+
+def test_a_raw_payload_stays_stopped_wherever_the_cycling_thread_interrupts_the_stop(tmp_path):
+    """Rule S4."""
+    rig = Rig(tmp_path, n=[SERVO, "output_bytes = 1"])
+
+    def interrupted_at(point):
+        inside, go_on, lines = threading.Event(), threading.Event(), itertools.count()
+        cycler = threading.Thread(target=rig.io.cycle, args=[lambda io: (inside.set(), go_on.wait())])
+
+        def trace(frame, event, argument):
+            if next(lines) == point:
+                go_on.set(), cycler.join(0.05)  # it may have to wait for a lock
+            return trace
+
+        cycler.start(), inside.wait()
+        before = sys.gettrace()
+        sys.settrace(trace), rig.io.stop(cause="too hot"), sys.settrace(before)
+        reached = go_on.is_set()
+        go_on.set(), cycler.join()
+        return reached
+
+    for point in itertools.count():
+        rig.io.connections[1].outputs[0] = 200
+        rig.run(0.3)
+        assert rig.servo.setpoints[-1] == 200
+        reached = interrupted_at(point)
+        rig.run(0.5)
+        assert rig.servo.setpoints[-1] == STANDSTILL, point
+        if not reached:
+            break

@@ -299,4 +299,7 @@ class DelayedStop(Block):
 
     def __call__(self, controller: Controller, enable: bool) -> DriveSignals:
         """The drive's two signals, given whether the blocks before this one `enable` it."""
-        return DriveSignals(self._run(controller, enable), self._rule.power.live is True)
+        run = self._run(controller, enable)
+        if self._rule.braking.live:
+            controller.turn.braking.append(self._arguments["outputs"])
+        return DriveSignals(run, self._rule.power.live is True)

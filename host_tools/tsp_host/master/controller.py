@@ -36,7 +36,7 @@ from .session import Session
 from .shown_block import ShownBlock, ShownBlocks
 from .switch_off import none_is, switch_off
 from .tables import node_blocks, plant_blocks
-from .turn import HostTurn
+from .turn import HostTurn, Stopped
 
 __all__ = ["Controller", "Listener", "Logic", "UnknownChannel"]
 
@@ -85,8 +85,8 @@ class Controller(ProcessImage):
             self.blocks.add(remote.name, remote)
         self._sessions = list(sessions)
         self._offered = False  # a turn has begun that the program has not had yet
-        self._program: int | None = None  # the thread that it was offered to
-        self._stopped_in_turn: list[str | int] = []  # by that thread
+        self._program: int | None = None  # the thread that has that turn
+        self._stopped_in_turn: list[Stopped] = []  # by that thread
         self._explained: BaseException | None = None  # the last exception for which all was made safe
         self._overruled: set[Session] = set()  # `connect` has kept their outputs safe since the last turn
         self._program_us = 0  # spent in the logic and the listeners during this cycle
@@ -166,8 +166,10 @@ class Controller(ProcessImage):
             for _ in itertools.count() if cycles is None else range(cycles):
                 if self.closed or (end is not None and self.clock.now() >= end):
                     return
-                self.cycle(logic)
+                self.cycle(logic or self.logic or blocks_only)
 
+        # The file's blocks get their turn in the middle of the cycle, as a logic does.
+        blocks_only = (lambda controller: None) if self._turn.network else None
         self._alone(run)
 
     def connect(self, timeout: float | None = None) -> None:
@@ -207,12 +209,12 @@ class Controller(ProcessImage):
     def stop(self, *outputs: str, cause: str) -> None:
         """Set these outputs, or else all and the raw payloads, safe, and have the events give `cause` for it.
 
-        Outside the program's turn, as in a listener or another thread, the logic may be about to set them
-        again. The stop then reaches the pins all the same, and blocks that watch those outputs stop too.
+        In the program's turn it is an assignment, and the last one counts. In a listener or another thread,
+        it reaches the pins whatever the logic sets, and blocks that watch those outputs stop too.
         An output that follows the blocks of its own node is beyond any master.
         """
         problems = []
-        stopped: list[str | int] = []
+        stopped: list[Stopped] = [] if outputs else [None]
         for session in () if outputs else self._sessions:
             session.reset_outputs()
             stopped += [session.spec.id] * session.spec.has_raw_outputs
@@ -224,22 +226,26 @@ class Controller(ProcessImage):
                 else:
                     self[name] = session.spec.outputs[bit].safe
                     stopped.append(name)
+                    self._turn.cut.add(name)
                 self._log.named[name] = str(cause)
             except InputError as error:  # a misspelt name, or an output that follows its node's blocks
                 problems.append(error)
-        if self._offered and self._program == threading.get_ident():
+        if self._program == threading.get_ident():
             self._stopped_in_turn += stopped
             self._turn.all_stopped |= not outputs
-        else:
+        if self._program != threading.get_ident():  # no `else`: another thread may just have taken the turn
             self._enforce(stopped)
         if problems and outputs:  # only now, so that a mistake keeps no other output on
             raise problems[0]
 
-    def _enforce(self, stopped: Iterable[str | int]) -> None:
+    def _enforce(self, stopped: Iterable[Stopped]) -> None:
         """Make these outputs, or raw payloads by their ID, safe in the next command, and tell the blocks."""
         for name in stopped:
-            session, bit = (self.connections[name], None) if isinstance(name, int) else self._outputs[name]
-            session.stopped.add(bit)
+            if isinstance(name, int):
+                self.connections[name].stopped.add(None)
+            elif name:
+                session, bit = self._outputs[name]
+                session.stopped.add(bit)
             self._turn.stopped.add(name)
 
     def take_away(self, cause: str) -> None:
@@ -328,6 +334,7 @@ class Controller(ProcessImage):
 
     def _cycle(self, logic: Logic | None, attended: bool = True) -> None:
         """A cycle is not `attended` if the program has no turn, neither in it nor after it."""
+        self._program = None
         start, period = self._begin_period(), self.period_us
         # The next cycle starts by this time. The allowance keeps the clock's jitter from adding up.
         horizon = start + period - period // 16
@@ -394,8 +401,9 @@ class Controller(ProcessImage):
             self._end_turn()
             self._command(attended=True)  # what they decided, before the next turn can overwrite it
         self._overruled.clear()
+        self._program = threading.get_ident()
         if not self._offered:
-            self._offered, self._program = True, threading.get_ident()
+            self._offered = True
             self._log.begin_turn()
             for session in self._sessions:
                 session.begin_turn()
@@ -405,12 +413,15 @@ class Controller(ProcessImage):
             self._turn.take(self.clock.now())
 
     def _end_turn(self) -> None:
-        self._offered = False
+        self._offered, self._program = False, None
         self._stopped_in_turn.clear()
         self._turn.end()
 
     def _command(self, attended: bool) -> None:
         sessions = self._sessions
+        if set_again := list(filter(self.live, self._turn.cut_while_braking())):  # Rule B3
+            self._turn.cut.difference_update(set_again)
+            self._enforce(set_again)
         if self.held:
             for session in sessions:
                 session.command_held()

@@ -12,8 +12,8 @@ from .controller import Controller, Logic
 
 def load_logic(plant: Plant) -> Logic | None:
     """The function that the plant names, or a new instance of the class. This runs the user's module."""
-    if plant.logic is None:  # the file's blocks need a turn in the middle of the cycle, as a logic has
-        return (lambda controller: None) if plant.tables else None
+    if plant.logic is None:
+        return None
     stem, name = plant.logic.split(":")
     file = _file(plant)
     spec = util.spec_from_file_location(f"tsp_logic_{stem}", file)  # so that it hides no installed module

@@ -150,7 +150,7 @@ class ProcessImage:
     def _find(
         name: str, channels: dict[str, tuple[Session, int]], kind: str, known: Collection[str]
     ) -> tuple[Session, int]:
-        if name not in channels:
+        if not isinstance(name, str) or name not in channels:
             raise UnknownChannel(f"there is no {kind} {show(name)}; {suggest(str(name), known)}")
         return channels[name]
 

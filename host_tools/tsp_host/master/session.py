@@ -210,8 +210,10 @@ class Session:
     def command(self) -> None:
         """Take `outputs` and `enabled` as the program's decision. A stop in it will reach the pin."""
         outputs, last = self._outputs, self.handover.outputs
-        if self._uncommanded and (outputs != self._uncommanded or getattr(outputs, "was_set", False)):
-            self._uncommanded = None
+        if self._uncommanded:
+            with self._lock:  # or `reset_outputs`, half done on another thread, would look like a command
+                if outputs != self._uncommanded or getattr(outputs, "was_set", False):
+                    self._uncommanded = None
         enabled = self.enabled == 1 and not self._uncommanded  # a text like "off" is truthy, but not 1
         if (self.gates or self.stopped) and len(outputs) == len(self._safe):
             outputs = bytearray(outputs)

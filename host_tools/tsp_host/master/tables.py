@@ -71,6 +71,7 @@ def plant_blocks(logic: Logic, turn: HostTurn, outputs: Channels) -> list[PlantB
     """Have each turn run the plant's blocks, and put their gates before the outputs. Returns the blocks."""
     levels: dict[str, Any] = {name: turn.input(name) for name in logic.inputs}
     turn.network = Network(logic.tables(), levels, turn.outputs, import_module)
+    turn.resets = [levels[spec.name] for spec in logic.shown if spec.type == "reset"]
     for spec in logic.gates:
         session, bit = outputs[spec.output]
         safe = int(session.spec.outputs[bit].safe)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from tsp_node.network import Network
+from tsp_safety.blocks.reset import Reset
 from tsp_safety.layout import get
 from tsp_safety.rules.reset import Press, Request
 from tsp_safety.turn import InputReading, Output, Outputs, Turn
@@ -12,6 +13,7 @@ from ..errors import InputError
 from .session import Session
 
 Channels = Mapping[str, tuple[Session, int]]
+Stopped = str | int | None  # an output, the raw payload of the connection with this ID, or everything
 
 
 class HostTurn(Turn):
@@ -20,9 +22,12 @@ class HostTurn(Turn):
     def __init__(self, sessions: Sequence[Session], inputs: Channels, outputs: Channels) -> None:
         self.records = {session: session.new_record() for session in sessions}
         self.recorded = False
-        self.stopped: set[str | int] = set()  # outputs and raw payloads, behind the logic's back
+        self.stopped: set[Stopped] = set()  # behind the logic's back
         self.all_stopped = False  # by the logic itself, in the last turn
+        self.braking: list[Sequence[str | int] | None] = []  # the `outputs` of each delayed stop that brakes
+        self.cut: set[str] = set()  # the outputs that `stop` has had since a turn in which none braked
         self.network: Network | None = None  # the blocks of a plant's file
+        self.resets: list[Reset] = []  # among those
         self.press: Press | None = None  # of a reset button, if the logic has been granted one in this turn
         self._inputs, self._outputs = inputs, outputs
         self._readings: dict[str, InputReading] = {}
@@ -40,9 +45,12 @@ class HostTurn(Turn):
         for names, group in self._groups.items():
             group.update()
             group.withheld |= self.all_stopped
-            if stopped and (names is None or stopped.intersection(names)):  # Rule T4
-                group.lost = group.dropped = group.withheld = True
-        self.all_stopped = False
+            group.listed = names is not None
+            if stopped and (names is None or not stopped.isdisjoint((None, *names))):  # Rule T4
+                group.listed = group.lost = group.dropped = group.withheld = True
+        if not self.braking:
+            self.cut.clear()
+        self.all_stopped, self.braking = False, []
         for session, request in self._requests.items():
             record = self.records[session]
             if self._last_recorded != self.previous:  # Rule T2
@@ -50,11 +58,16 @@ class HostTurn(Turn):
             request.ask(record.known and get(record.inputs, session.spec.bits.asking or 0) == 1, gap_us)
         if self.network:
             self.network.run(self, gap_us)
+            self.press = next((reset.press for reset in self.resets if reset.live), None)
         self.recorded, self._last_recorded = True, self.number
 
     def end(self) -> None:
         super().end()
         self.recorded, self.press = False, None
+
+    def cut_while_braking(self) -> list[str]:
+        """The outputs that must not come back on: `stop` has cut them, and a delayed stop may power them."""
+        return [name for names in self.braking for name in tuple(self.cut) if names is None or name in names]
 
     def may_acknowledge(self, session: Session) -> bool:
         """Rule C7: behind a reset button, only an interlock that has asked since before the press."""
