@@ -288,3 +288,76 @@ def test_a_raw_payload_stays_stopped_wherever_the_cycling_thread_interrupts_the_
         assert rig.servo.setpoints[-1] == STANDSTILL, point
         if not reached:
             break
+
+
+DRIVE = 'outputs = [{ name = "k1", pin = 14 }, { name = "other", pin = 13 }]'
+BRAKES = """[[block]]
+name = "drive"
+type = "delayed_stop"
+enable = ["n.estop"]
+delay = "1s"
+[[output]]
+name = "n.k1"
+enable = ["drive.power"]
+"""
+
+
+def braking_rig(tmp_path, outputs=None):
+    rig, delayed = Rig(tmp_path, n=[PANEL, DRIVE]), DelayedStop("1s", outputs=outputs)
+    rig.logic = lambda io: io.__setitem__("n.k1", delayed(io, io["n.estop"]).power)
+    rig.then("n.estop", 1)
+    return rig
+
+
+@pytest.mark.parametrize("names", [("n.k1",), ()])
+@pytest.mark.parametrize("in_file", [False, True])
+def test_power_that_the_logic_stopped_just_before_the_braking_stays_cut(tmp_path, names, in_file):
+    """Rule B3."""
+    rig = Rig(tmp_path, tables=BRAKES, n=[PANEL, DRIVE]) if in_file else braking_rig(tmp_path)
+    if in_file:
+        rig.logic = lambda io: io.__setitem__("n.k1", True)
+        rig.then("n.estop", 1)
+    assert rig.level("n.k1")
+    since = rig.clock.now()
+    rig.drive("n.estop", 0)
+    while rig.io["n.estop"]:  # the last turn that stops is the last one in which the enable is live
+        rig.io.cycle(lambda io: (rig.logic(io), io["n.estop"] and io.stop(*names, cause="too hot")))
+    rig.run(2)
+    assert rig.edges("n.k1", since) == [0]
+
+
+@pytest.mark.parametrize("taken_back", [False, True])
+def test_braking_goes_on_through_a_stop_that_leaves_its_power_alone(tmp_path, taken_back):
+    rig = braking_rig(tmp_path)
+    rig.then("n.estop", 0, seconds=0.3)
+    if taken_back:
+        rig.io.cycle(lambda io: (io.stop(cause="too hot"), rig.logic(io)))
+    else:
+        rig.io.cycle(lambda io: (rig.logic(io), io.stop("n.other", cause="too hot")))
+        rig.logic = lambda io, logic=rig.logic: (logic(io), io.__setitem__("n.other", True))
+    rig.run(0.5)
+    assert rig.level("n.k1") and not rig.level("n.other")
+    rig.run(0.6)
+    assert not rig.level("n.k1")
+
+
+def test_what_a_block_takes_away_after_a_stop_has_that_cause_each_time(tmp_path):
+    rig, stop = Rig(tmp_path, n=[PANEL, DRIVE]), EmergencyStop("n.estop", reset=Reset("n.start"))
+    rig.logic = lambda io: [io.__setitem__(name, live) for live in [stop(io)] for name in ("n.k1", "n.other")]
+    for cause in "too hot", "too hot", "too cold":
+        since = start(rig)
+        rig.io.stop("n.k1", cause=cause), rig.run(0.5)
+        logged = [e for e in rig.io.events if e.kind == "stop" and e.time_us >= since]
+        assert {(name, e.cause) for e in logged for name in e.channels} == {
+            ("n.k1", cause),
+            ("n.other", cause),
+        }
+
+
+def test_an_output_that_its_node_stopped_during_a_loss_is_logged_afterwards(tmp_path):
+    rig = Rig(tmp_path, n=[PANEL, K1.replace(" }", ', follows = ["stop"] }'), STOP_BLOCK.format("")])
+    since = start(rig)
+    rig.board("n").cut(), rig.run(1)
+    assert rig.level("n.k1") and not stops(rig, since)
+    rig.then("n.estop", 0), rig.board("n").cut(False), rig.run(2)
+    assert not rig.level("n.k1") and len(stops(rig, since)) == 1

@@ -3,6 +3,7 @@
 from plant_files import K1
 from stop_rig import PANEL, Rig, each_path_to_a_lock
 from tsp_host.blocks import EmergencyStop, Reset
+from tsp_host.master.background import Lease
 
 LAMP = """
 [[block]]
@@ -13,6 +14,7 @@ inputs = ["n.estop"]
 name = "lamp.k1"
 follows = ["ok"]
 """
+RESET = '[[block]]\nname = "start"\ntype = "reset"\nbutton = "n.start"'
 ZONE = [
     K1,
     'inputs = [{ name = "curtain", pin = 2, filter = "3ms" }]',
@@ -63,8 +65,7 @@ def test_the_files_blocks_react_as_soon_without_a_logic_as_with_one(tmp_path):
 @each_path_to_a_lock
 def test_a_press_of_the_files_reset_covers_no_demand_that_came_during_it(tmp_path, path):
     """Rule C7."""
-    reset = '[[block]]\nname = "start"\ntype = "reset"\nbutton = "n.start"'
-    rig = Rig(tmp_path, path, "100ms", tables=reset, n=[PANEL], a=ZONE, b=ZONE)
+    rig = Rig(tmp_path, path, "100ms", tables=RESET, n=[PANEL], a=ZONE, b=ZONE)
 
     def logic(io):
         io["a.k1"] = io["b.k1"] = True
@@ -77,3 +78,27 @@ def test_a_press_of_the_files_reset_covers_no_demand_that_came_during_it(tmp_pat
     rig.then("a.curtain", 0, 1), rig.then("n.start", 1, seconds=0.3)
     rig.then("b.curtain", 0, 1, seconds=0.3), rig.then("n.start", 0)
     assert rig.level("a.k1") and not rig.level("b.k1")
+
+
+def test_a_press_that_no_block_asked_for_restores_no_lease(tmp_path):
+    """Rule M1."""
+    rig = Rig(tmp_path, tables=RESET, n=[PANEL], a=[K1])
+    lease = Lease(rig.io, "5min", lambda io: io.__setitem__("a.k1", True))
+    rig.logic = lease.turn
+    rig.run(0.5)
+    since = rig.clock.now()
+    rig.board("a").cut(), rig.run(1), rig.board("a").cut(False), rig.run(2)
+    rig.then("n.start", 1, 0)
+    assert rig.io.connected and lease.cause and rig.edges("a.k1", since) == [0]
+
+
+def test_a_look_at_the_files_block_outside_the_turn_costs_python_blocks_none(tmp_path):
+    """Rule T2."""
+    rig = Rig(tmp_path, tables=LAMP, n=[PANEL, K1], lamp=[K1])
+    stop = EmergencyStop("n.estop", reset=Reset("n.start"))
+    rig.logic = lambda io: io.__setitem__("n.k1", stop(io))
+    rig.io.on_event(lambda event: rig.io.blocks["ok"](rig.io))
+    rig.then("n.estop", 1), rig.then("n.start", 1, 0)
+    assert rig.io.blocks["ok"](rig.io)
+    rig.then("n.start", 1)
+    assert rig.edges("n.k1", 0)[-1] == 1

@@ -301,5 +301,5 @@ class DelayedStop(Block):
         """The drive's two signals, given whether the blocks before this one `enable` it."""
         run = self._run(controller, enable)
         if self._rule.braking.live:
-            controller.turn.braking.append(self._arguments["outputs"])
+            controller.turn.keep_cut(self._arguments["outputs"])
         return DriveSignals(run, self._rule.power.live is True)

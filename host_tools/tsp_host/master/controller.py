@@ -18,7 +18,7 @@ No thread feeds a watchdog for a program that hangs. `background` cycles only wh
 import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from typing import Self, TypeVar
 
@@ -86,7 +86,6 @@ class Controller(ProcessImage):
         self._sessions = list(sessions)
         self._offered = False  # a turn has begun that the program has not had yet
         self._program: int | None = None  # the thread that has that turn
-        self._stopped_in_turn: list[Stopped] = []  # by that thread
         self._explained: BaseException | None = None  # the last exception for which all was made safe
         self._overruled: set[Session] = set()  # `connect` has kept their outputs safe since the last turn
         self._program_us = 0  # spent in the logic and the listeners during this cycle
@@ -128,6 +127,11 @@ class Controller(ProcessImage):
         if not self._turn.recorded:
             self._turn.take(self.clock.now())
         return self._turn
+
+    @property
+    def in_turn(self) -> bool:
+        """The calling thread has the program's turn."""
+        return self._program == threading.get_ident()
 
     def add_block(self, name: str, block: ShownBlock) -> str:
         """List a block in `blocks`. Returns its name there, which has a number if `name` was taken."""
@@ -210,7 +214,7 @@ class Controller(ProcessImage):
         """Set these outputs, or else all and the raw payloads, safe, and have the events give `cause` for it.
 
         In the program's turn it is an assignment, and the last one counts. In a listener or another thread,
-        it reaches the pins whatever the logic sets, and blocks that watch those outputs stop too.
+        it reaches the pins whatever the logic sets, and the master's blocks that watch them stop too.
         An output that follows the blocks of its own node is beyond any master.
         """
         problems = []
@@ -222,31 +226,20 @@ class Controller(ProcessImage):
             try:
                 session, bit = self._find(name, self._outputs, "output", self._outputs)
                 if bit in session.gates and session.gates[bit].follows:
-                    self._enforce([name])
+                    self._turn.enforce([name])
                 else:
                     self[name] = session.spec.outputs[bit].safe
                     stopped.append(name)
-                    self._turn.cut.add(name)
                 self._log.named[name] = str(cause)
             except InputError as error:  # a misspelt name, or an output that follows its node's blocks
                 problems.append(error)
-        if self._program == threading.get_ident():
-            self._stopped_in_turn += stopped
-            self._turn.all_stopped |= not outputs
-        if self._program != threading.get_ident():  # no `else`: another thread may just have taken the turn
-            self._enforce(stopped)
+        if self.in_turn:
+            self._turn.own_stops += stopped
+        if not self.in_turn:  # no `else`: another thread may just have taken the turn
+            self._turn.enforce(stopped)
+            self._log.stopped_for(str(cause))
         if problems and outputs:  # only now, so that a mistake keeps no other output on
             raise problems[0]
-
-    def _enforce(self, stopped: Iterable[Stopped]) -> None:
-        """Make these outputs, or raw payloads by their ID, safe in the next command, and tell the blocks."""
-        for name in stopped:
-            if isinstance(name, int):
-                self.connections[name].stopped.add(None)
-            elif name:
-                session, bit = self._outputs[name]
-                session.stopped.add(bit)
-            self._turn.stopped.add(name)
 
     def take_away(self, cause: str) -> None:
         """Set every output to its safe value and tell the nodes, as after an exception in the logic.
@@ -347,7 +340,7 @@ class Controller(ProcessImage):
             self._log.advance()
         self._input_phase(due, start)
         if logic and not self.closed:
-            self._enforce(self._stopped_in_turn)  # by a plain loop, whose turn this logic takes over
+            self._turn.enforce(self._turn.own_stops)  # of a plain loop, whose turn this logic takes over
             self._begin_turn()
             self._run_tables()
             self._call(logic, self)
@@ -401,6 +394,7 @@ class Controller(ProcessImage):
             self._end_turn()
             self._command(attended=True)  # what they decided, before the next turn can overwrite it
         self._overruled.clear()
+        self._turn.kept_cut.clear()
         self._program = threading.get_ident()
         if not self._offered:
             self._offered = True
@@ -414,14 +408,14 @@ class Controller(ProcessImage):
 
     def _end_turn(self) -> None:
         self._offered, self._program = False, None
-        self._stopped_in_turn.clear()
+        self._turn.cut.update(filter(None, self._turn.own_stops))
+        self._turn.own_stops.clear()
         self._turn.end()
 
     def _command(self, attended: bool) -> None:
         sessions = self._sessions
-        if set_again := list(filter(self.live, self._turn.cut_while_braking())):  # Rule B3
-            self._turn.cut.difference_update(set_again)
-            self._enforce(set_again)
+        for name in tuple(self._turn.kept_cut):
+            self._turn.hold(name)
         if self.held:
             for session in sessions:
                 session.command_held()

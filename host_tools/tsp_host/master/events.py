@@ -73,6 +73,7 @@ class _Known:
     answer: int | None = None
     outputs: int = 0
     ran_on: int = 0  # the outputs that have stayed live since the last stop that had a cause
+    unseen: int = 0  # those that need no master, and were live when the node's answers ended
     caused: int = 0  # the count of such stops when `ran_on` was brought up to date
     last_stop: tuple[object, ...] = ()
     why_lost: str = ""
@@ -118,6 +119,7 @@ class EventLog:
         self._order = count()
         self._caused = 0
         self._blamed = ""
+        self._outside = "", ""  # the cause of a `stop` from outside the logic: before this turn, and since
         self._block_fault: str | None = None
         self._earlier: tuple[Event, _Known, int] | None = None  # the last cause, and what it stopped
         self._pause_us = self._pause_ended = 0
@@ -125,7 +127,7 @@ class EventLog:
     def begin_turn(self) -> None:
         """The program is about to be shown what has happened since its last turn."""
         self._shown, self._waiting, self._blamed = self._waiting, {}, ""
-        self._block_fault = None
+        self._block_fault, self._outside = None, (self._outside[1], "")
         self.advance()
 
     def advance(self) -> None:
@@ -139,6 +141,10 @@ class EventLog:
     def blame(self, cause: str) -> None:
         """Put the stops of this turn down to `cause`."""
         self._blamed = cause
+
+    def stopped_for(self, cause: str) -> None:
+        """A `stop` from outside the logic is about to stop blocks, which may take other outputs with them."""
+        self._outside = self._outside[0], cause
 
     def paused(self, us: int) -> None:
         """The program has just kept the links waiting for so long, which may explain a loss."""
@@ -250,11 +256,14 @@ class EventLog:
         live = _live_outputs(session.spec, known)
         stopped, started, known.outputs = known.outputs & ~live, live & ~known.outputs, live
         self.seen[session.spec.id] = self._as_seen(session, known)
+        if known.record.known:
+            stopped, known.unseen = stopped | known.unseen & ~live, 0
         by_node = _commanded(known.record)
         for bit, output in enumerate(session.spec.outputs if stopped else ()):
             by_node |= bool(output.follows) << bit
             # A lamp never stops, and an output that needs no master may run on while that is away.
             if output.indicator or (output.follows and not known.record.known):
+                known.unseen |= stopped & (not output.indicator) << bit
                 stopped &= ~(1 << bit)
         if self.named:
             stopped = self._log_named_stops(session, stopped, started)
@@ -271,7 +280,7 @@ class EventLog:
             known.ran_on &= live
             known.braking |= dict.fromkeys(_delayed_stops(session.spec, stopped, ".run"), cause)
             # A blinking lamp must not push everything else out of the log.
-            if cause != BY_PROGRAM or known.last_stop != (stopped, cause):
+            if cause != BY_PROGRAM or not known.record.enabled or known.last_stop != (stopped, cause):
                 self.add(session, "stop", *names, cause=cause)
             known.last_stop = stopped, cause
 
@@ -326,8 +335,8 @@ class EventLog:
                 return self._put_down_to(min(found)[1], known, stopped)
         if self._block_fault is None:  # looked for once in a turn, so that many stops cost no more than one
             self._block_fault = self._blocks.first_fault()
-        if self._block_fault:
-            return self._block_fault
+        if cause := self._block_fault or self._outside[0] or self._outside[1]:
+            return cause
         if self._earlier and stopped & known.ran_on:  # as in a delayed stop
             event, other, its_outputs = self._earlier
             if not other.outputs & its_outputs:

@@ -54,7 +54,8 @@ class PlantBlock(RunningBlock):
         self.name, self.TYPE, self.reads = spec.name, spec.type, logic.reads(spec)
 
     def __call__(self, controller: "Controller") -> bool:
-        controller.turn  # noqa: B018 - taking the turn's record runs the blocks
+        if controller.in_turn:  # elsewhere it would be a turn that the program's own blocks miss
+            controller.turn  # noqa: B018 - taking the turn's record runs the blocks
         return self._rule.live is True
 
     def __bool__(self) -> bool:
