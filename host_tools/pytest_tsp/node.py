@@ -236,8 +236,11 @@ class Node(Controller):
         tests_us = max(2 * connection.supervision.test_interval_us for connection in description.connections)
         links_us = max(4 * c.cycle_us + max(c.route_times_us, default=0) for c in self.bench.connections)
         delay_us = max((input.delay_us for input in inputs), default=0) + tests_us + links_us
-        while self.clock.now() < self._disturbed_at + delay_us:
+        left_us = self._disturbed_at + delay_us - self.clock.now()
+        while left_us > 0:
+            began = self.clock.now()
             self.cycle()
+            left_us -= min(self.clock.now() - began, self.period_us)  # the logic sees nothing during a stall
 
     def _check(self, name: str, value: bool) -> None:
         self[name]  # raises for an unknown name

@@ -31,6 +31,23 @@ def test_the_example_in_lockstep(conveyor):
     conveyor.run().assert_outcomes(passed=4)
 
 
+STALLED = """
+def test_stalled(tsp_plant):
+    node, stalls = tsp_plant, [550_000]
+    logic, stall = node.logic, lambda: node.exchange.run_until(node.clock.now() + stalls.pop())
+    node.logic = lambda io: (logic(io), stalls and io["panel.estop_ok"] and stall())
+    node.drive("panel.estop_ok", 1)
+    node.press("panel.start", "500ms")
+    node.wait_for("drive.k1", True)
+"""
+
+
+def test_a_press_still_counts_if_the_computer_stalls_just_before_it(conveyor):
+    unhurried(conveyor)
+    conveyor.pytester.makepyfile(test_stalled=STALLED)
+    conveyor.run("-k", "stalled").assert_outcomes(passed=1)
+
+
 def test_the_example_on_virtual_boards(conveyor):
     unhurried(conveyor)
     conveyor.run("--tsp-board=virtual", SLACK, "-k", "stop_button").assert_outcomes(passed=1)

@@ -93,7 +93,8 @@ class Pin:
             self._wiring.ask(self._name, "select", 1 if level else 0, b"")
         return None
 
-    __call__ = value
+    def __call__(self, level: object = None) -> "int | None":
+        return self.value(level)
 
     def on(self) -> None:
         self(1)
