@@ -114,16 +114,18 @@ def test_each_feature_takes_no_more_than_is_estimated(describe, tmp_path, monkey
     link, keys = FEATURES[feature] if isinstance(FEATURES[feature], tuple) else (UART, FEATURES[feature])
     (tmp_path / "fan.py").write_text(FAN)
     used = {}
-    for count in 1, 4:
+    for count in 1, 3, 4:
         (tmp_path / "far.toml").write_text(repeated(LONG * ("long" in feature), count, id="10#"))
         description = describe(repeated(keys, count, link))
         pico = EmulatedPico(pico_image, board_files(description), description)
         pico.boot()
         used[count] = heap_in_use(pico)
     estimate = connection_bytes(description, description.connections[0])
-    print(f"{feature}: {(used[4] - used[1]) // 3} bytes for each connection, estimated {estimate}")
-    assert estimate * 0.6 < (used[4] - used[1]) // 3 <= estimate
-    assert used[1] <= estimate + code_bytes(description)
+    # The collector takes any word for a pointer, so now and then a boot keeps some kilobytes of garbage.
+    each = min((used[count] - used[1]) // (count - 1) for count in (3, 4))
+    print(f"{feature}: {each} bytes for each connection, estimated {estimate}")
+    assert estimate * 0.6 < each <= estimate
+    assert all(used[count] <= count * estimate + code_bytes(description) for count in used)
 
 
 def test_a_virtual_node_serves_two_hundred_connections(many):
