@@ -8,11 +8,11 @@ from ..document import Document, Section
 
 # From docs/performance.md, which a test compares them with. All are for an emulated Pico, on USB.
 MANUAL = {
-    "lateness": "3–267 µs",
+    "lateness": "21–179 µs",
     "lateness in a hang": "7 µs",
-    "turnaround": "324 / 573 µs",
+    "turnaround": "325 / 519 µs",
     "preset write": "79 ms",
-    "heap": "85 kB",
+    "heap": "86 kB",
 }
 _HEADER = ("", "check", "what", "limit", "manual", "measured")
 _WORDS = {True: "ok", False: "FAILED", None: ""}
