@@ -354,10 +354,10 @@ def test_what_a_block_takes_away_after_a_stop_has_that_cause_each_time(tmp_path)
         }
 
 
-def test_an_output_that_its_node_stopped_during_a_loss_is_logged_afterwards(tmp_path):
+def test_the_end_of_a_loss_logs_no_stop_of_an_output_that_is_on_again(tmp_path):
     rig = Rig(tmp_path, n=[PANEL, K1.replace(" }", ', follows = ["stop"] }'), STOP_BLOCK.format("")])
     since = start(rig)
     rig.board("n").cut(), rig.run(1)
     assert rig.level("n.k1") and not stops(rig, since)
-    rig.then("n.estop", 0), rig.board("n").cut(False), rig.run(2)
-    assert not rig.level("n.k1") and len(stops(rig, since)) == 1
+    rig.then("n.estop", 0), start(rig), rig.board("n").cut(False), rig.run(2)
+    assert rig.io.connected and rig.edges("n.k1", since) == [0, 1] and not stops(rig, since)

@@ -73,7 +73,6 @@ class _Known:
     answer: int | None = None
     outputs: int = 0
     ran_on: int = 0  # the outputs that have stayed live since the last stop that had a cause
-    unseen: int = 0  # those that need no master, and were live when the node's answers ended
     caused: int = 0  # the count of such stops when `ran_on` was brought up to date
     last_stop: tuple[object, ...] = ()
     why_lost: str = ""
@@ -256,14 +255,11 @@ class EventLog:
         live = _live_outputs(session.spec, known)
         stopped, started, known.outputs = known.outputs & ~live, live & ~known.outputs, live
         self.seen[session.spec.id] = self._as_seen(session, known)
-        if known.record.known:
-            stopped, known.unseen = stopped | known.unseen & ~live, 0
         by_node = _commanded(known.record)
         for bit, output in enumerate(session.spec.outputs if stopped else ()):
             by_node |= bool(output.follows) << bit
             # A lamp never stops, and an output that needs no master may run on while that is away.
             if output.indicator or (output.follows and not known.record.known):
-                known.unseen |= stopped & (not output.indicator) << bit
                 stopped &= ~(1 << bit)
         if self.named:
             stopped = self._log_named_stops(session, stopped, started)
