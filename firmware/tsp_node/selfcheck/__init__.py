@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 ROUND_US = 80_000  # every slice runs once in this time
 _MOST_TURNS = 120  # a busy link leaves no more. A node with more slices runs several in a turn
 _FEW_TURNS = 8  # for a process on a computer, where waking up costs more than the slices do
+_MOST_AT_ONCE = 3  # turns. A flipped bit may keep other tasks busy, and must not put off its own check
 _SETTLE_US = 1000
 # Words of a `SelfCheck`'s state
 _LAST = 0  # the time of the last turn
@@ -57,9 +58,12 @@ class SelfCheck:
         if late < 0:
             return 0 - late
         state[_LAST] = now & TICKS_MASK
-        slices = self._slices
+        slices, turns = self._slices, 1
+        while late >= state[_PERIOD] and turns < _MOST_AT_ONCE:
+            late -= state[_PERIOD]
+            turns += 1
         wait: int = state[_PERIOD] - late if late < state[_PERIOD] else 1  # so lateness does not add up
-        for _ in range(state[_EACH_TURN]):
+        for _ in range(turns * state[_EACH_TURN]):
             if slices[state[_NEXT]]():
                 wait = _SETTLE_US
                 break

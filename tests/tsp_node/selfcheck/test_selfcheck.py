@@ -260,11 +260,12 @@ def test_every_entry_of_the_portable_crc_tables_is_covered(format):
             half[entry] ^= 1 << entry % 24
 
 
-@pytest.mark.parametrize("count", [1, 7, 80, 81, 5000])
-def test_a_round_takes_its_time_however_many_slices_there_are_and_however_late_the_turns(count):
+@pytest.mark.parametrize("late_us", [300, 1300])
+@pytest.mark.parametrize("count", [1, 7, 80, 81, 120, 5000])
+def test_a_round_takes_its_time_however_many_slices_there_are_and_however_late_the_turns(count, late_us):
     runs, now = [0] * count, 0
     slices = [lambda i=i: runs.__setitem__(i, runs[i] + 1) for i in range(count)]
     check = selfcheck.SelfCheck(slices, now)
     while now < 10.5 * selfcheck.ROUND_US:
-        now += check.poll(now) + 300
+        now += check.poll(now) + late_us
     assert 10 <= min(runs) <= max(runs) <= 11
