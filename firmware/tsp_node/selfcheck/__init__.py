@@ -12,6 +12,7 @@ Each check is cut into slices of less than 100 us on a Pico. `SelfCheck` is a ta
 none lies between a request and its answer. Whichever finds a difference raises `Mismatch`.
 """
 
+import sys
 from array import array
 
 from tsp.end import TICKS_MASK
@@ -31,7 +32,9 @@ if TYPE_CHECKING:
 ROUND_US = 80_000  # every slice runs once in this time
 _MOST_TURNS = 120  # a busy link leaves no more. A node with more slices runs several in a turn
 _FEW_TURNS = 8  # for a process on a computer, where waking up costs more than the slices do
-_MOST_AT_ONCE = 3  # turns. A flipped bit may keep other tasks busy, and must not put off its own check
+# A flipped bit may keep other tasks busy, and must not put off its own check. So a late turn runs as up to
+# three, but not under CircuitPython, whose slices are so slow that requests would wait too long.
+_MOST_AT_ONCE = 1 if sys.implementation.name == "circuitpython" else 3
 _SETTLE_US = 1000
 # Words of a `SelfCheck`'s state
 _LAST = 0  # the time of the last turn
@@ -59,7 +62,7 @@ class SelfCheck:
             return 0 - late
         state[_LAST] = now & TICKS_MASK
         slices, turns = self._slices, 1
-        while late >= state[_PERIOD] and turns < _MOST_AT_ONCE:
+        while late >= state[_PERIOD] and turns < int(_MOST_AT_ONCE):
             late -= state[_PERIOD]
             turns += 1
         wait: int = state[_PERIOD] - late if late < state[_PERIOD] else 1  # so lateness does not add up
