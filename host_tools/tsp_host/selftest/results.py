@@ -8,9 +8,9 @@ from ..document import Document, Section
 
 # From docs/performance.md, which a test compares them with. All are for an emulated Pico, on USB.
 MANUAL = {
-    "lateness": "21–179 µs",
-    "lateness in a hang": "7 µs",
-    "turnaround": "325 / 519 µs",
+    "lateness": "17–162 µs",
+    "lateness in a hang": "136 µs",
+    "turnaround": "328 / 485 µs",
     "preset write": "79 ms",
     "heap": "86 kB",
 }
