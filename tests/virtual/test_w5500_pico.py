@@ -67,7 +67,7 @@ def test_ten_megabits_of_traffic_do_not_hold_an_unguarded_output_on(describe, w5
     master["k1"] = True
     master.run(cycles=2)
     network.flood(bytes(18), 14_880, 47800, network.computer.node_mac if to_node else b"\xff" * 6)
-    pico.wait((), 1500)  # the last request then waits behind those that reach the node
+    pico.wait((), 1400)  # the last request then waits behind a queue, and any later it would be dropped
     master.cycle()
     pico.run_until(lambda: not pico.level("k1"), 50_000)
     late_us = pico.edges[-1][0] - network.last_byte_in - 20_000

@@ -50,7 +50,7 @@ _COSTS: dict[str, tuple[int, Callable[[Connection], int]]] = {
     "interlock": (1450, lambda c: bool(c.supervision.interlock)),
     "reset button": (500, lambda c: bool(c.supervision.interlock and c.supervision.interlock.button)),
     "monostable": (250, lambda c: c.supervision.monostable_pin is not None),
-    "parameters from the master": (150, lambda c: c.supervision.downloads),
+    "parameters from the master": (400, lambda c: c.supervision.downloads),
     "byte of those parameters": (2, lambda c: len(c.parameters)),
 }
 _ROUTE, _PER_ROUTED_BYTE = 6600, 13  # in place of all those: a slave, a master and their hand-over

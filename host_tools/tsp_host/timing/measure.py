@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 MOST_CYCLES = ROOM // 2
 _LADDER = [step * 10**power for power in range(2, 8) for step in (5, 7.5, 10, 15, 20, 30)]
+_HIDDEN_ATTEMPTS = 20  # for each trial. At a short watchdog, the blocks may take most of the node's time
 _ATTEMPTS = 3
 
 
@@ -148,7 +149,7 @@ class Experiments:
             misses = 0 if bracket else misses + 1
             # The probe cannot look during a turn of the blocks. A fall in one may be in time or late.
             hidden = any(on <= watchdog_us + plan.limit_us < off for on, off in bracket)
-            if hidden and self._spec.logic and unclear < _ATTEMPTS * trials:
+            if hidden and self._spec.logic and unclear < _HIDDEN_ATTEMPTS * trials:
                 unclear += 1
             else:
                 brackets += bracket
