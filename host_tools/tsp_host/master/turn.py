@@ -57,9 +57,10 @@ class HostTurn(Turn):
         if self.network:
             self.network.run(self, gap_us)
             for session, record in self.records.items():
-                commanded = bytearray(record.commanded)
-                for gate in session.gates.values():
-                    gate.apply(commanded)  # Rule B3: an output that is off as the braking begins stays off
+                if session.gates:  # Rule B3: an output that is off as the braking begins stays off
+                    commanded = bytearray(record.commanded)  # `apply` writes to it
+                    for gate in session.gates.values():
+                        gate.apply(commanded)
         self.recorded, self._last_recorded = True, self.number
 
     def end(self) -> None:
